@@ -150,7 +150,8 @@ def _check(args: Arguments, command: Command) -> None:
     if args.lateness is not None and args.window is None:
         raise SketchError("--lateness applies only to windows. Add --window, or leave it out.")
     # `build` reads times in any case, for the sketch's time range.
-    if args.time is not None and not (args.window or args.since or args.until or args.command == "build"):
+    dated = args.command in ("build", "summary", "explain", "timeline")
+    if args.time is not None and not (args.window or args.since or args.until or args.at or dated):
         raise SketchError(
             "--time applies only to windows, --since and --until. Add --window, or leave it out."
         )

@@ -92,11 +92,65 @@ RUNNING = (
     Flag("--threads", "N", "threads that read files (default: one a core, up to 4)", (1, 256)),
     Flag("--runner", "NAME", "run on this Beam runner; Beam's own options may follow"),
 )
-_SHOWING = (_JSON, Flag("--csv", "", "print CSV"), Flag("--html", "FILE", "also write a page with a chart"))
+_SHOWING = (
+    _JSON,
+    Flag("--csv", "", "print CSV"),
+    Flag("--markdown", "", "print Markdown, to paste into a report"),
+    Flag("--html", "FILE", "also write a page with a chart"),
+)
+_DISTINCT = Flag("--distinct", "F[,F]", "rank keys by how many different values of F they have", repeats=True)
+_PREFIXES = Flag("--prefixes", "", "count the subnets, folders or domains that the keys lie in")
+_SHARE = Flag("--share", "1%", "with --prefixes, the least share of the total to list (default 1%)")
+_AT = Flag("--at", "T", "compare what came from this date or age on with what came before")
+_FOCUS = Flag(
+    "--focus", "EXPR", "the records to explain, such as 'status=5xx'; repeat it for more", repeats=True
+)
+_FIELDS = Flag("--fields", "F[,F]", "look only at these fields or functions (default: all)", repeats=True)
+_RECORDS = (_FIELDS, *(flag for flag in READING if flag.name not in ("--key", "--field")), _GROUP)
 _COUNTING = {"what to count": READING, "time": TIMING, "running": RUNNING}
 _RANKING = {**_COUNTING, "what to count": (*READING, _GROUP)}
 
 COMMANDS = {
+    "summary": Command(
+        "FILE...",
+        1,
+        None,
+        "each field's leaders and distinct count, and the volume over time",
+        "summary access.log --html report.html",
+        {
+            **_COUNTING,
+            "what to count": _RECORDS,
+            "the answer": (_K._replace(help="how many leaders to show for each field"), *_SHOWING),
+        },
+    ),
+    "explain": Command(
+        "FILE...",
+        1,
+        None,
+        "the values that set some records apart: from the rest, from another log, or from before a time",
+        "explain access.log --focus status=5xx",
+        {
+            "what to explain": (
+                _FOCUS,
+                Flag("--baseline", "OTHER", "compare with this log, pattern or sketch", repeats=True),
+                _AT,
+            ),
+            **_COUNTING,
+            "what to count": _RECORDS,
+            "the answer": (_K._replace(help="the most causes to list (default 5)"), *_SHOWING),
+        },
+    ),
+    "timeline": Command(
+        "FILE...",
+        1,
+        None,
+        "the count in every window; with --key, that of each leader",
+        "timeline access.log --window 5m --key status",
+        {
+            **_RANKING,
+            "the answer": (_K._replace(help="with --key, how many leaders to follow"), *_SHOWING),
+        },
+    ),
     "top": Command(
         "FILE...",
         1,
@@ -105,8 +159,9 @@ COMMANDS = {
         "top access.log --key path --where 'status>=500'",
         {
             **_RANKING,
+            "what to count": (*READING, _GROUP, _DISTINCT, _PREFIXES),
             "time": (*TIMING, _LATENESS, _HALF_LIFE),
-            "the answer": (_K, _EXACT, _INTERVALS, *_SHOWING),
+            "the answer": (_K, _SHARE, _EXACT, _INTERVALS, *_SHOWING),
         },
     ),
     "diff": Command(
@@ -117,9 +172,22 @@ COMMANDS = {
         "diff monday.log tuesday.log --key ip",
         {
             **_RANKING,
-            "time": (*TIMING, *_SUCCESSION, _HALF_LIFE),
+            "time": (*TIMING, _AT, *_SUCCESSION, _LATENESS, _HALF_LIFE),
             "running": (*RUNNING, _REVERSIBLE),
-            "the answer": (_K, _EXACT, _INTERVALS, _MAY_DIFFER, *_SHOWING),
+            "the answer": (
+                _K,
+                Flag(
+                    "--rank",
+                    "BY",
+                    "change (the default), or share: by surprise, allowing for the totals",
+                    choices=("change", "share"),
+                ),
+                Flag("--only", "KIND", "list only the keys that are new, or gone", choices=("new", "gone")),
+                _EXACT,
+                _INTERVALS,
+                _MAY_DIFFER,
+                *_SHOWING,
+            ),
         },
     ),
     "unmatched": Command(
@@ -146,6 +214,14 @@ COMMANDS = {
         "build monday/ --key ip -o monday.sketch",
         {
             **_COUNTING,
+            "a sketch for another question": (
+                _DISTINCT,
+                _PREFIXES,
+                Flag("--summary", "", "a sketch for summary"),
+                Flag("--explain", "", "a sketch for explain"),
+                _FOCUS,
+                _FIELDS,
+            ),
             "the result": (
                 _OUTPUT,
                 Flag("--append", "", "add to the store X; a log that it has seen counts once"),

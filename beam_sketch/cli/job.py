@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from importlib import import_module
+from typing import cast
 
 import beam_sketch
 from beam_sketch.cli import console
@@ -14,6 +16,7 @@ from beam_sketch.engine.inputs import find_inputs
 from beam_sketch.engine.passes import Engine, ThisProcess, usual_threads
 from beam_sketch.engine.sides import Side, first_pass
 from beam_sketch.model.errors import SketchError
+from beam_sketch.questions.question import Question
 from beam_sketch.sketches.frequency import FrequencySketch
 from beam_sketch.sketches.protocols import sized
 from beam_sketch.sketches.sizes import parse_memory
@@ -22,14 +25,21 @@ from beam_sketch.sources.request import Request
 from beam_sketch.store.reading import checked_half_life
 from beam_sketch.views.text import instant
 
+# A command or a flag of this name has a module here, whose `question(args, query)` makes its question.
+_QUESTIONS = ("summary", "explain", "timeline", "distinct", "prefixes")
+
 
 class Job:
-    """A command that counts. Making one checks all that can be checked without reading the logs."""
+    """A command that counts. Making one checks all that can be checked without reading the logs.
+
+    Attributes:
+        question: The question that the flags ask, where it keeps another kind of sketch than a count of keys.
+    """
 
     def __init__(self, args: Arguments, patterns: Sequence[Sequence[str]]) -> None:
         self._args = args
-        self.request = _request(args)
         parse_memory(args.memory or DEFAULT_MEMORY)
+        self.request, self.question = _request(args)
         self._kind = (
             beam_sketch.SparseSketch
             if args.sparse
@@ -68,8 +78,11 @@ class Job:
     def empty(self, like: Sketch | None = None) -> Sketch:
         """The sketch for logs. Where the flags are silent, it suits the stored sketch `like`."""
         args, kind = self._args, self._kind or (like and type(like))
+        kind = kind if self.question is None else type(cast(Sketch, self.question.summary()))
         if like is not None and args.memory is None and args.seed is None and kind is type(like):
             return like.empty()
+        if self.question is not None:
+            return cast(Sketch, self.question.summary())
         seed = getattr(like, "seed", 0) if args.seed is None else args.seed
         kind = kind or (beam_sketch.SparseSketch if args.command == "unmatched" else FrequencySketch)
         return sized(kind, args.memory, seed) or FrequencySketch(args.memory or DEFAULT_MEMORY, seed)
@@ -111,21 +124,23 @@ class Job:
         return sides
 
 
-def _request(args: Arguments) -> Request:
+def _request(args: Arguments) -> tuple[Request, Question | None]:
     options = {flag.attribute: getattr(args, flag.attribute) for flag in (*READING, *TIMING)} | {
         "group": args.group
     }
     options |= {name: options[name] and ",".join(options[name]) for name in ("key", "field", "group")}
     request = Request.of(**options, spanned=args.command == "build")
-    dates = any(each.kind == "time" for each in request.queries[0].where)
+    question = None
+    for name in (name for name in _QUESTIONS if args.command == name or getattr(args, name, None)):
+        question = import_module(f"{__package__}.{name}").question(args, request.queries[0])
+        request = request._replace(queries=(question.query,))
+    dates = request.wide or any(each.kind == "time" for each in request.queries[0].where)
     for name in ("timezone", "year"):
-        if getattr(args, name) is not None and not (
-            request.timing.needs_times or request.timing.spanned or dates
-        ):
+        if getattr(args, name) is not None and not (request.needs_times or request.timing.spanned or dates):
             raise SketchError(
                 f"--{name} applies only to windows, time ranges and conditions on dates. Add --window, or leave it out."
             )
-    return request
+    return request, question
 
 
 def _engine(args: Arguments) -> Engine:

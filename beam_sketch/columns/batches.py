@@ -15,6 +15,7 @@ from beam_sketch.columns.timing import Timing
 from beam_sketch.columns.values import BadValue, present, text_column
 from beam_sketch.model.batch import Batch, account_of
 from beam_sketch.model.records import MAX_EXAMPLES, Records, Reject
+from beam_sketch.model.wide import wide_keys
 
 MAX_KEY_BYTES = 1 << 20
 _INTEGERS = pa.int64()
@@ -74,26 +75,41 @@ def batches_of(
         times, untimed = columns.times(passed)
         outside = ~untimed & timing.excludes(times)
         passed = both(passed, ~outside)
-    kept, weights = both(passed, ~untimed) if timing.ranged else passed, None
-    named = [columns.keys(place, kept) for place in (*binding.keys, *binding.groups)]
-    for column in named:
+    elif binding.timed:
+        times, untimed = columns.times(passed)
+    kept, weights = both(passed, ~untimed) if timing.ranged or binding.timed else passed, None
+    wide, width = binding.names is not None, len(binding.keys)
+    named = [columns.value(place) if wide else columns.keys(place, kept) for place in binding.keys]
+    named += [columns.keys(place, kept) for place in binding.groups]
+    needed = named[width:] if wide else named
+    for column in needed:
         if column.null_count:
             kept = both(kept, present(column))
     if binding.weight is not None:
         weights, lacking = columns.weights(binding.weight, kept)
         kept = both(kept, ~lacking)
-    for column in named:
+    for column in needed:
         _check_length(column, kept)
+    own_times = times if binding.timed else columns.known_times() if wide else None
+    focus = np.ones(count if wide else 0, bool)
+    for condition, place in binding.focus:
+        focus = focus & columns.meets(condition, place)
 
     def batch(rows: np.ndarray | None, records: Records, span: tuple[int, int] | None) -> Batch:
         chosen = named if rows is None else [rows_of(column, rows) for column in named]
+        if binding.names is None:
+            keys = _joined(chosen[:width])
+        else:
+            fields = dict(zip(binding.names, chosen, strict=False))
+            keys = wide_keys(fields, focus if rows is None else focus[rows])
         return Batch(
-            _joined(chosen[: len(binding.keys)]),
+            keys,
             weights if weights is None or rows is None else weights[rows],
-            _joined(chosen[len(binding.keys) :]) if binding.groups else None,
+            _joined(chosen[width:]) if binding.groups else None,
             records=records,
             definition=binding.definition,
             span=span,
+            times=own_times if own_times is None or rows is None else own_times[rows],
         )
 
     examples = tuple(rejects[:MAX_EXAMPLES])

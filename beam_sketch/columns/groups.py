@@ -17,13 +17,15 @@ from beam_sketch.model.errors import SketchError
 from beam_sketch.model.keys import Key, decode
 from beam_sketch.model.records import Records
 from beam_sketch.model.sequences import as_column, as_list, picked
+from beam_sketch.model.wide import is_wide
 
 FEW_KEYS = 64  # So few keys are smaller, and far quicker to hold and send, than a sketch of them.
 
 
 def layout(batch: Batch) -> tuple[object, ...]:
     """What a reader's batches must share, beside their definition, to be joined."""
-    return batch.keys.type, batch.groups.type, type(batch.weights), getattr(batch.weights, "places", 0)
+    kinds = batch.keys.type, batch.groups.type, type(batch.weights), type(batch.times)
+    return *kinds, getattr(batch.weights, "places", 0)
 
 
 def joined(batches: Sequence[Batch]) -> Batch:
@@ -47,6 +49,7 @@ def joined(batches: Sequence[Batch]) -> Batch:
         records=sum(map(account_of, batches), Records()),
         definition=first.definition,
         span=(min(ends), max(ends)) if ends else None,
+        times=None if first.times is None else np.concatenate([batch.times for batch in batches]),
     )
 
 
@@ -62,13 +65,15 @@ def split_by_group(batch: Batch) -> Iterator[tuple[Key, Batch]]:
     bounds = pairwise([0, *np.bincount(codes).cumsum().tolist()])
     keys = as_column(batch.keys, "keys")
     weights = None if batch.weights is None else as_column(batch.weights, "weights")
-    if len(batch) < FEW_KEYS * len(groups) // 4:
+    if len(batch) < FEW_KEYS * len(groups) // 4 and batch.times is None and not is_wide(keys):
         # Cutting a column costs as much as a few dozen rows of a list.
         keys, weights = key_list(keys), None if weights is None else as_list(weights)
     for group, (start, stop) in zip(groups, bounds, strict=True):
         rows = order[start:stop]
         amounts = None if weights is None else picked(weights, rows)
-        yield group, Batch(rows_of(keys, rows), amounts, definition=batch.definition, span=batch.span)
+        times = None if batch.times is None else batch.times[rows]
+        own = rows_of(keys, rows)
+        yield group, Batch(own, amounts, definition=batch.definition, span=batch.span, times=times)
 
 
 def _coded(groups: object) -> tuple[list[Key], np.ndarray]:

@@ -13,6 +13,7 @@ import pyarrow as pa
 from beam_sketch.columns.query import Place
 from beam_sketch.columns.text import only
 from beam_sketch.columns.values import BadValue
+from beam_sketch.model.wide import NO_TIME
 
 if TYPE_CHECKING:
     from beam_sketch.columns.conditions import Condition
@@ -58,6 +59,10 @@ class NamedColumns(ABC):
         """The values as keys: text, bytes or 64-bit integers. Only that of a kept record has to be one."""
         return self.text(place)
 
+    def value(self, place: Place) -> pa.Array:
+        """The text of a field of whole records, null where the source's own mark says that there is none."""
+        return self._argument(place)
+
     def meets(self, condition: Condition, place: Place) -> np.ndarray:
         """Which records meet the condition."""
         return self._once(
@@ -82,6 +87,16 @@ class NamedColumns(ABC):
             return self._once("times", lambda: parse(text))
         with _naming("the time"):
             return parse(text if kept is None else only(text, kept))
+
+    def known_times(self) -> np.ndarray | None:
+        """Each record's time, or `NO_TIME`, for a question that can do without. None if it has no time field."""
+        if self._time is None or self._clock is None:
+            return None
+        try:
+            times, untimed = self.times(None)
+        except BadValue:
+            return np.full(self.count, NO_TIME)
+        return np.where(untimed, NO_TIME, times) if untimed.any() else times
 
     def span(self, kept: Mask) -> tuple[int, int] | None:
         """The span only describes a sketch, so a time that cannot be read leaves it out."""

@@ -45,33 +45,54 @@ class Place(NamedTuple):
 
 
 class Binding(NamedTuple):
-    """A query's fields as places in one source, and what its batches say that they count."""
+    """A query's fields as places in one source, and what its batches say that they count.
+
+    A wide query has `names`, one for each of its keys.
+    """
 
     keys: tuple[Place, ...]
     weight: Place | None
     groups: tuple[Place, ...]
     conditions: tuple[tuple[Condition, Place], ...]
     definition: Definition
+    focus: tuple[tuple[Condition, Place], ...] = ()
+    names: tuple[str, ...] | None = None
+    timed: bool = False
+
+    @property
+    def tests(self) -> tuple[tuple[Condition, Place], ...]:
+        """The conditions of the filter and of the focus."""
+        return self.conditions + self.focus
 
     @property
     def places(self) -> list[Place]:
         """Every place that it needs."""
-        tested = (place for _, place in self.conditions)
+        tested = (place for _, place in self.tests)
         return [place for place in (*self.keys, self.weight, *self.groups, *tested) if place]
 
     def tested(self, kind: str) -> list[Place]:
         """The places that conditions of this kind look at."""
-        return [place for condition, place in self.conditions if condition.kind == kind]
+        return [place for condition, place in self.tests if condition.kind == kind]
 
 
 @dataclass(frozen=True)
 class Query:
-    """The key, the weight, the filter and the group. With no key, the source chooses. Make one with `of`."""
+    """The key, the weight, the filter and the group. With no key, the source chooses. Make one with `of`.
+
+    Attributes:
+        wide: Asks for whole records (`Wide`) in place of keys: the fields "named" as the key, or "all" that the
+            source has. A record then counts whichever of them it lacks.
+        focus: With `wide`, conditions that mark records, and leave none out.
+        timed: The option for which each record must bring its time.
+    """
 
     key: tuple[Field, ...] = ()
     weight: Field | None = None
     where: tuple[Condition, ...] = ()
     group: tuple[Field, ...] = ()
+    wide: Literal["named", "all"] | None = None
+    focus: tuple[Condition, ...] = ()
+    timed: str | None = None
 
     @classmethod
     def of(
@@ -81,38 +102,52 @@ class Query:
         return cls(
             checked_fields("key", key),
             None if weight is None else checked_field("weight", weight),
-            _conditions(where),
+            checked_conditions("where", where),
             checked_fields("group", group),
+        )
+
+    def widened(self, fields: Fields, focus: Conditions = None) -> Query:
+        """The same for whole records, with these fields or else with all."""
+        key = checked_fields("fields", fields)
+        return replace(
+            self, key=key, wide="named" if key else "all", focus=checked_conditions("focus", focus)
         )
 
     @property
     def fields(self) -> list[Field]:
         """Every field that it names."""
-        tested = (each.field for each in self.where)
+        tested = (each.field for each in self.where + self.focus)
         return [each for each in (*self.key, *self.group, self.weight, *tested) if each is not None]
 
     def over(self, shared: Query) -> Query:
         """This query with what it leaves out taken from another, and with the conditions of both."""
         weight = shared.weight if self.weight is None else self.weight
-        return Query(self.key or shared.key, weight, shared.where + self.where, self.group or shared.group)
+        key, group = self.key if self.wide else self.key or shared.key, self.group or shared.group
+        return replace(self, key=key, weight=weight, where=shared.where + self.where, group=group)
 
     def bind(self, find: Callable[[Field], Place], regex: str | None = None) -> Binding:
         """The query in a source, which says where it finds each field."""
         weight, groups = None if self.weight is None else find(self.weight), tuple(map(find, self.group))
         keys = tuple(map(find, self.key))
         conditions = tuple((each, find(each.field)) for each in self.where)
-        return Binding(keys, weight, groups, conditions, Definition(self.definition(regex), {}))
+        focus = tuple((each, find(each.field)) for each in self.focus)
+        names = tuple(map(str, self.key)) if self.wide else None
+        definition = Definition(self.definition(regex), {})
+        return Binding(keys, weight, groups, conditions, definition, focus, names, self.timed is not None)
 
     def definition(self, regex: str | None = None) -> dict[str, Any]:
         """What is counted, as JSON values. Letter case in names and the order of conditions do not matter."""
         keys = [_spelt(key) for key in self.key]
         meaning: dict[str, Any] = {"key": keys or ["line" if regex is None else "regex"]}
+        if self.wide:
+            meaning = {"fields": "all" if self.wide == "all" else keys}
         if regex is not None:
             meaning["regex"] = regex
         if self.weight is not None:
             meaning["weight"] = _spelt(self.weight)
-        if self.where:
-            meaning["where"] = sorted({str(replace(each, field=_spelt(each.field))) for each in self.where})
+        for name, conditions in (("where", self.where), ("focus", self.focus)):
+            if conditions:
+                meaning[name] = sorted({str(replace(each, field=_spelt(each.field))) for each in conditions})
         if "template" in keys or any(each.field.lower() == "template" for each in self.where):
             from beam_sketch.columns.template import TEMPLATE_VERSION
 
@@ -175,7 +210,8 @@ def column_number(value: Field) -> int:
     return int(value)
 
 
-def _conditions(where: Conditions) -> tuple[Condition, ...]:
+def checked_conditions(option: str, where: Conditions) -> tuple[Condition, ...]:
+    """Conditions from one text, or from a list of them."""
     if where is None:
         return ()
     from beam_sketch.columns.conditions import parse_condition
@@ -183,5 +219,5 @@ def _conditions(where: Conditions) -> tuple[Condition, ...]:
     texts: Sequence[Any] = where if isinstance(where, (list, tuple)) else [where]
     for text in texts:
         if not isinstance(text, str):
-            raise SketchError(f"`where=` takes a condition such as 'status>=500', not {text!r}.")
+            raise SketchError(f"`{option}=` takes a condition such as 'status>=500', not {text!r}.")
     return tuple(map(parse_condition, texts))

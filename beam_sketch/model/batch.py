@@ -24,6 +24,7 @@ class Batch:
         records: The account, where some records did not become keys. By default all were counted.
         definition: What was counted, as JSON values. Sketches of different things refuse to merge.
         span: The earliest and the latest record time, in microseconds since 1970.
+        times: A numpy column of each record's own time, in the same unit, for questions about time.
     """
 
     keys: Any
@@ -33,9 +34,10 @@ class Batch:
     records: Records | None = None
     definition: Mapping[str, Any] | None = None
     span: tuple[int, int] | None = None
+    times: Any = None
 
     def __post_init__(self) -> None:
-        for name in ("keys", "weights", "groups"):
+        for name in ("keys", "weights", "groups", "times"):
             column = getattr(self, name)
             if column is None and name != "keys":
                 continue

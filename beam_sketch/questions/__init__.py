@@ -1,5 +1,31 @@
-"""What `ask` and `Ask` can be asked."""
+"""What `ask` and `Ask` can be asked. Each name loads on first use, since start-up is most of a small job."""
 
-from beam_sketch.questions.top import Top
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from beam_sketch.questions.top import Top
 
 __all__ = ["Top"]
+
+_HOMES = {
+    "Changes": "periods",
+    "Distinct": "distinct",
+    "Explain": "explain.question",
+    "Prefixes": "prefixes",
+    "Summary": "summary",
+    "Timeline": "timeline",
+    "Top": "top",
+}
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:  # A type checker would take this to mean that every name exists.
+
+    def __getattr__(name: str) -> object:
+        if name in _HOMES:
+            return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -34,6 +34,10 @@ class Question(ABC):
     def answer(self, *summaries: Any) -> Any:
         """The answer, whose `records` are the summaries' own."""
 
+    def reads(self, sketch: Sketch) -> bool:
+        """Whether a stored sketch is of a kind that it can answer from."""
+        return type(sketch) is type(self.summary())
+
     def second_pass(self, *summaries: Any) -> Shortlist | None:
         """What to count in a second pass over the same input, where that would give a better answer."""
         return None
@@ -44,6 +48,30 @@ class Asked:
 
     def __init__(self, question: Question) -> None:
         self._question = question
+
+    def sketch(self) -> Asked:
+        """A question whose answer is the sketch that this one keeps, to merge, store and answer later."""
+        return Asked(_Unanswered(self._question))
+
+    def answer(self, sketch: Sketch) -> Any:
+        """The answer from a sketch that `sketch()` or `beam-sketch build` made."""
+        wanted = type(self._question.summary())
+        if not isinstance(sketch, Sketch) or not self._question.reads(sketch):
+            raise SketchError(
+                f"{type(self).__name__} is answered from a {wanted.__name__}, not {sketch!r:.80}."
+            )
+        return self._question.answer(sketch)
+
+
+class _Unanswered(Question):
+    def __init__(self, question: Question) -> None:
+        self.query, self._question = question.query, question
+
+    def summary(self) -> Summary:
+        return self._question.summary()
+
+    def answer(self, *summaries: Any) -> Any:
+        return summaries[0]
 
 
 def checked_questions(asked: Mapping[str, Asked]) -> dict[str, Question]:

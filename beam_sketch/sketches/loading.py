@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from importlib import import_module
 from typing import Any
 
 import beam_sketch
@@ -10,16 +11,23 @@ from beam_sketch.sketches import datasketches
 from beam_sketch.sketches.envelope import MAGIC, unseal
 from beam_sketch.sketches.ledger import Ledger
 
-_CLASSES = (
-    "CountMedian",
-    "CountMin",
-    "CountSketch",
-    "FrequencySketch",
-    "Measurements",
-    "MisraGries",
-    "ReversibleSketch",
-    "SparseSketch",
-)
+# Each class with its module, which loads when one is read.
+_CLASSES = {
+    "ContrastSketch": "contrast",
+    "CountMedian": "tables",
+    "CountMin": "tables",
+    "CountSketch": "tables",
+    "DistinctSketch": "distinct",
+    "FrequencySketch": "frequency",
+    "Measurements": "measurements",
+    "MisraGries": "misra_gries",
+    "OverviewSketch": "overview",
+    "PeriodsSketch": "periods",
+    "PrefixSketch": "prefixes",
+    "ReversibleSketch": "reversible",
+    "SparseSketch": "sparse",
+    "TimelineSketch": "timeline",
+}
 
 
 def from_bytes(data: bytes) -> Any:
@@ -38,7 +46,8 @@ def from_bytes(data: bytes) -> Any:
             raise SketchError(
                 f"The stored sketch has the unknown class {header['class']!r}. Upgrade beam-sketch."
             )
-        sketch = getattr(beam_sketch, header["class"])._from_parameters(header["parameters"])
+        home = import_module(f"{__package__}.{_CLASSES[header['class']]}")
+        sketch = getattr(home, header["class"])._from_parameters(header["parameters"])
         sketch._ledger = sketch._ledger_with(Ledger.from_header(header, sketch._number))
         sketch._restore(arrays)
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:

@@ -93,8 +93,9 @@ class Sketch(ABC):
                 raise SketchError(f"The sketch and the batch count different things ({difference}).")
             records, span = keys.records, keys.span
             definition = combined(self._ledger.definition, keys.definition)
-            keys, weights = keys.keys, keys.weights
-        column, count, amounts = self._prepare(keys, weights)
+            column, count, amounts = self._prepare_batch(keys)
+        else:
+            column, count, amounts = self._prepare(keys, weights)
         if amounts.negative and not self._takes_negative:
             raise SketchError(f"{type(self).__name__} cannot take a negative weight. {_USE_SIGNED}")
         _, positive, negative, places, rounded = amounts
@@ -261,6 +262,10 @@ class Sketch(ABC):
         """Checks the input, and gives the keys as `_add` takes them, their number, and the weights."""
         column = key_column(keys)
         return column, column.size, exact_weights(weights, column.size)
+
+    def _prepare_batch(self, batch: Batch) -> tuple[Any, int, Weights]:
+        """The same for a batch, of which a sketch may need more than the keys."""
+        return self._prepare(batch.keys, batch.weights)
 
     @classmethod
     def _from_parameters(cls, parameters: Mapping[str, Any]) -> Self:

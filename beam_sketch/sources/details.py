@@ -50,7 +50,7 @@ def with_delimiters(binding: Binding, allowed: frozenset[str]) -> Binding:
 
 
 def _roles(binding: Binding, query: Query) -> Iterator[tuple[str, Field, Place]]:
-    for position, (typed, place) in enumerate(zip(query.key, binding.keys, strict=True)):
+    for position, (typed, place) in enumerate(zip(query.key, binding.keys, strict=False)):
         yield f"key.{position}", typed, place
     if query.weight is not None and binding.weight is not None:
         yield "weight", query.weight, binding.weight

@@ -32,7 +32,13 @@ def choose_reading(sample: Sample, request: Request, stream: bool = False) -> Re
 
 
 def _likeliest(sample: Sample, request: Request) -> Reading:
-    if not (request.hints.format or request.fields or request.timing.needs_times or request.timing.spanned):
+    if not (
+        request.hints.format
+        or request.fields
+        or request.needs_times
+        or request.timing.spanned
+        or request.wide
+    ):
         return reading_in(Lines(), request, sample.name)
     first_error = fallback = None
     for format in candidate_formats(sample, request):

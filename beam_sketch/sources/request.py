@@ -124,6 +124,16 @@ class Request(NamedTuple):
         return fields
 
     @property
+    def needs_times(self) -> str | None:
+        """The option for which some record without a time cannot be counted, if there is one."""
+        return self.timing.needs_times or next((query.timed for query in self.queries if query.timed), None)
+
+    @property
+    def wide(self) -> bool:
+        """Whether any query asks for whole records."""
+        return any(query.wide for query in self.queries)
+
+    @property
     def may_stand_in(self) -> bool:
         """Whether a name that the source lacks could still be found."""
         return not self.stand_ins and any(str(field).lower() in STAND_INS for field in self.fields)

@@ -71,17 +71,17 @@ def reading_in(format: Format, request: Request, name: str) -> Reading:
     hints, timing, names = request.hints, request.timing, _Names(request, format, name)
     time = None if hints.time is None else names.find(hints.time)
     bindings = tuple(names.bind(query, time) for query in request.queries)
-    for condition, place in (each for binding in bindings for each in binding.conditions):
+    for condition, place in (each for binding in bindings for each in binding.tests):
         if place in (time, Place("field", format.time_field)):
             condition.check_on_times()
-    if time is None and timing.needs_times:
-        time = names.find_time(timing.needs_times)
+    if time is None and request.needs_times:
+        time = names.find_time(request.needs_times)
     if hints.regex is not None and not format.has_lines:
         raise SketchError(
             f"{name} is a Parquet file, which has no lines for `regex=`. Use `key=` and `where=`."
         )
     reading = Reading(request, format, bindings, time, tuple(dict.fromkeys(names.unseen)))
-    dated = timing.spanned and time is None and format.time_field is not None
+    dated = (timing.spanned or request.wide) and time is None and format.time_field is not None
     if time or dated or any(binding.tested("time") for binding in bindings):
         reading = replace(reading, clock=hints.clock())
     numbers = [
@@ -114,7 +114,7 @@ def reading_in(format: Format, request: Request, name: str) -> Reading:
 
 def _about_lines(binding: Binding) -> bool:
     kinds = {place.root.kind for place in binding.places}
-    return "field" not in kinds and kinds != {"file"}
+    return binding.names is None and "field" not in kinds and kinds != {"file"}
 
 
 def _first_line_alone(place: Place) -> bool:
@@ -185,13 +185,25 @@ class _Names:
         """With no key, the key is the regular expression's groups that have no other use, or else the line."""
         binding = query.bind(self.find, self._regex.text if self._regex else None)
         binding = detailed(binding, query, self._format, self._request.hints)
-        if binding.keys:
+        if query.wide == "all":
+            found = self._all(time)
+            return binding._replace(keys=tuple(found.values()), names=tuple(found))
+        if binding.keys or query.wide:
             return binding
         if self._regex is None:
             return binding._replace(keys=(Place("line") if self._format.has_lines else self.find("line"),))
         every = (Place("group", number) for number in range(1, len(self._regex.names) + 1))
         keys = tuple(each for each in every if each not in (binding.weight, time, *binding.groups))
         return binding._replace(keys=keys or (Place("group", 0),))
+
+    def _all(self, time: Place | None) -> dict[str, Place]:
+        """Every field but the time, under a name that finds it again."""
+        format = self._format
+        every = self._scopes[1] or {str(each): Place("field", each) for each in range(1, format.columns + 1)}
+        every = {**(every or {"line": Place("line")}), **self._scopes[0]}
+        every.setdefault("file", Place("file"))
+        own = time or Place("field", format.time_field)
+        return {name: place for name, place in every.items() if place != own}
 
     def find(self, wanted: Field) -> Place:
         if isinstance(wanted, int):

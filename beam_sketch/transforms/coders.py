@@ -43,14 +43,23 @@ class BatchCoder(coders.Coder):
 
     def encode(self, value: Batch) -> bytes:
         columns = [_pack(column) for column in (value.keys, value.weights, value.groups)]
-        return pickle.dumps((columns, value.records, value.definition, value.span), pickle.HIGHEST_PROTOCOL)
+        facts = value.records, value.definition, value.span, *(() if value.times is None else [value.times])
+        return pickle.dumps((columns, *facts), pickle.HIGHEST_PROTOCOL)
 
     def decode(self, encoded: bytes) -> Batch:
-        columns, records, definition, span = pickle.loads(encoded)
-        return Batch(*map(_unpack, columns), records=records, definition=definition, span=span)
+        columns, *facts = pickle.loads(encoded)
+        names = (
+            "records",
+            "definition",
+            "span",
+            "times",
+        )  # A job that is updated may hold some with no times.
+        return Batch(*map(_unpack, columns), **dict(zip(names, facts, strict=False)))
 
     def estimate_size(self, value: Batch) -> int:
-        columns = (column for column in (value.keys, value.weights, value.groups) if column is not None)
+        columns = (
+            each for each in (value.keys, value.weights, value.groups, value.times) if each is not None
+        )
         return sum(getattr(column, "nbytes", _BYTES_PER_VALUE * len(column)) for column in columns)
 
     def to_type_hint(self) -> type:

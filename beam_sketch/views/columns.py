@@ -3,24 +3,12 @@
 from __future__ import annotations
 
 from itertools import chain, count
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from beam_sketch.model.ranking import Change, Estimate, Ranking
+from beam_sketch.views.document import Column
 from beam_sketch.views.report import Subject
 from beam_sketch.views.text import key_parts, number, visible
-
-
-class Column(NamedTuple):
-    """A title and one cell a row. The text is visible, but not yet escaped for any markup."""
-
-    title: str
-    cells: list[str]
-    role: Literal["rank", "count", "number", "note", "key"]
-
-    @property
-    def numeric(self) -> bool:
-        """Whether the cells align to the right."""
-        return self.role in ("rank", "count", "number")
 
 
 class Columns(NamedTuple):
