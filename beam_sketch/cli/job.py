@@ -34,10 +34,12 @@ class Job:
 
     Attributes:
         question: The question that the flags ask, where it keeps another kind of sketch than a count of keys.
+        partial: Whether Ctrl-C ended the count early, so that the answer is of only some of the records.
     """
 
     def __init__(self, args: Arguments, patterns: Sequence[Sequence[str]]) -> None:
         self._args = args
+        self.partial = False
         parse_memory(args.memory or DEFAULT_MEMORY)
         self.request, self.question = _request(args)
         self._kind = (
