@@ -83,6 +83,7 @@ class Query:
         wide: Asks for whole records (`Wide`) in place of keys: the fields "named" as the key, or "all" that the
             source has. A record then counts whichever of them it lacks.
         focus: With `wide`, conditions that mark records, and leave none out.
+        derived: With "all", asks also for the functions of fields that `derivation.py` chooses.
         timed: The option for which each record must bring its time.
     """
 
@@ -93,6 +94,7 @@ class Query:
     wide: Literal["named", "all"] | None = None
     focus: tuple[Condition, ...] = ()
     timed: str | None = None
+    derived: bool = False
 
     @classmethod
     def of(
@@ -106,12 +108,11 @@ class Query:
             checked_fields("group", group),
         )
 
-    def widened(self, fields: Fields, focus: Conditions = None) -> Query:
+    def widened(self, fields: Fields, focus: Conditions = None, derived: bool = False) -> Query:
         """The same for whole records, with these fields or else with all."""
-        key = checked_fields("fields", fields)
-        return replace(
-            self, key=key, wide="named" if key else "all", focus=checked_conditions("focus", focus)
-        )
+        key, marks = checked_fields("fields", fields), checked_conditions("focus", focus)
+        wide: Literal["named", "all"] = "named" if key else "all"
+        return replace(self, key=key, wide=wide, focus=marks, derived=derived and not key)
 
     @property
     def fields(self) -> list[Field]:

@@ -18,7 +18,10 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 NO_TIME = -(2**63)
-_FOCUS = "focus"  # A field's name is stored as a JSON string, so none can be spelt like this.
+MAX_FIELDS = 256  # Of a block whose records name their own.
+# The first column's name says whether fields were left out. A field's name is stored as a JSON string, so none
+# can be spelt like these.
+_FOCUS, _CROWDED = "focus", "focus, crowded"
 
 
 class Wide(NamedTuple):
@@ -26,14 +29,16 @@ class Wide(NamedTuple):
 
     Attributes:
         fields: Each field's text as raw bytes in a string column, null where a record has none. A field that
-            is not here is one that none of these records has.
+            is not here is one that none of these records has, unless they are `crowded`.
         focus: Which records meet the question's focus. Without one, all do.
         times: In microseconds since 1970, and `NO_TIME` where a record has none that can be read.
+        crowded: Whether the records had more than `MAX_FIELDS` fields, so that the rarest were left out.
     """
 
     fields: dict[str, pa.Array]
     focus: np.ndarray
     times: np.ndarray
+    crowded: bool = False
 
     @classmethod
     def of(cls, batch: Batch) -> Wide:
@@ -49,17 +54,18 @@ class Wide(NamedTuple):
         focus, *columns = map(keys.field, range(keys.type.num_fields))
         names = (json.loads(keys.type.field(place + 1).name) for place in range(len(columns)))
         marks = np.frombuffer(focus.buffers()[1], bool, count, focus.offset)
-        return cls(dict(zip(names, columns, strict=True)), marks, times)
+        return cls(dict(zip(names, columns, strict=True)), marks, times, keys.type.field(0).name == _CROWDED)
 
 
-def wide_keys(fields: Mapping[str, pa.Array], focus: np.ndarray) -> pa.Array:
+def wide_keys(fields: Mapping[str, pa.Array], focus: np.ndarray, crowded: bool = False) -> pa.Array:
     """The keys of a batch of whole records."""
     import pyarrow as pa
 
     marks = pa.Array.from_buffers(
         pa.uint8(), len(focus), [None, pa.py_buffer(np.ascontiguousarray(focus, bool))]
     )
-    return pa.StructArray.from_arrays([marks, *fields.values()], names=[_FOCUS, *map(json.dumps, fields)])
+    names = [_CROWDED if crowded else _FOCUS, *map(json.dumps, fields)]
+    return pa.StructArray.from_arrays([marks, *fields.values()], names=names)
 
 
 def is_wide(keys: Any) -> bool:
@@ -68,6 +74,6 @@ def is_wide(keys: Any) -> bool:
     return bool(
         kind is not None
         and kind.num_fields
-        and kind.field(0).name == _FOCUS
+        and kind.field(0).name in (_FOCUS, _CROWDED)
         and kind.field(0).type == "uint8"
     )
