@@ -7,12 +7,12 @@ from decimal import Decimal
 from typing import Any
 
 from beam_sketch.model.keys import key_text
-from beam_sketch.model.ranking import Change, Ranking
+from beam_sketch.model.ranking import Change, Ranking, Shift
 
 
 def holds_changes(ranking: Ranking) -> bool:
-    """Whether the rows are `Change`s."""
-    return bool(ranking.rows) and isinstance(ranking.rows[0], Change)
+    """Whether the rows are `Change`s or `Shift`s."""
+    return bool(ranking.rows) and isinstance(ranking.rows[0], (Change, Shift))
 
 
 def ranking_dict(ranking: Ranking, changes: bool = False) -> dict[str, Any]:

@@ -46,17 +46,39 @@ class Change(NamedTuple):
     status: str
 
 
+class Shift(NamedTuple):
+    """A `Change`, with how far the key's share of the total moved. Its `count` may be 0.
+
+    `expected` is the count after, had the share stayed. `surprise` is the size of the move in standard deviations
+    of chance, at the least that the counts' intervals allow: one key in 20 passes 2 by luck, and about one in two
+    million passes 5. Both are floats, and are 0 where a side is empty.
+    """
+
+    key: Any
+    count: Count
+    lower: Count
+    upper: Count
+    certain: bool
+    before: Count
+    after: Count
+    status: str
+    expected: float
+    surprise: float
+
+
 @dataclass(frozen=True)
 class Ranking(Sequence[Any]):
-    """A sequence of `Estimate` or `Change` rows by falling |count|. Ties sort by key.
+    """A sequence of `Estimate` or `Change` rows by falling |count|, or of `Shift`s by falling surprise.
 
-    `in` finds a row, or the key of one.
+    Ties sort by key. `in` finds a row, or the key of one.
 
     Attributes:
         total: The sum of all weights, of keys shown or not.
         exact: Whether the counts are the true ones and the keys are the true leaders.
-        unlisted: The largest |count| that a key not shown can have.
-        stands_out: Whether any key is larger than the sketch's error.
+        unlisted: The largest |count| that a key not shown can have. Keys that could not be listed at any `k` are
+            left aside: those whose share stayed, or that are not new, or not gone, where that was asked.
+        stands_out: Whether any key is larger than the sketch's error. By share, whether the first is beyond
+            chance, after allowing for the number of keys.
         residual: The ℓ₂ norm of what no candidate explains, in the units of a count.
         converged: Whether the solver settled. Where it did not, trust the intervals alone.
         records: The account of the records read.
