@@ -8,14 +8,17 @@ from typing import Any
 from beam_sketch.cli import console
 from beam_sketch.cli.arguments import Arguments
 from beam_sketch.cli.quoting import command_line
-from beam_sketch.cli.table import Screen, table
+from beam_sketch.cli.table import Screen, text
 from beam_sketch.cli.targets import write_file
 from beam_sketch.columns.query import split_at_commas
+from beam_sketch.model.ranking import Ranking
 from beam_sketch.model.records import Records
 from beam_sketch.sources.files.storage import Storage
+from beam_sketch.views.document import Block, Command, Paragraph, View, cautions_in
 from beam_sketch.views.exports import csv_header, csv_rows, json_line
-from beam_sketch.views.remarks import cautions
-from beam_sketch.views.report import Section, Subject
+from beam_sketch.views.rankings import ranking_view
+from beam_sketch.views.remarks import account
+from beam_sketch.views.report import PARTIAL, Section, Subject
 
 
 def subject_of(args: Arguments, definition: Mapping[str, Any] | None) -> Subject:
@@ -32,11 +35,12 @@ def subject_of(args: Arguments, definition: Mapping[str, Any] | None) -> Subject
 
 
 class Output:
-    """Standard output, and the page."""
+    """Standard output, and the page. Without a view, the sections hold rankings."""
 
-    def __init__(self, args: Arguments, subject: Subject, storage: Storage) -> None:
-        self._args, self._subject, self._storage = args, subject, storage
+    def __init__(self, args: Arguments, subject: Subject, storage: Storage, view: View | None = None) -> None:
+        self._args, self._subject, self._storage, self._view = args, subject, storage, view
         self._started = False
+        self._account: Records | None = None
 
     def show(self, sections: Sequence[Section]) -> None:
         """Prints sections. A live stream calls this for each window."""
@@ -44,31 +48,52 @@ class Output:
         if not self._started:
             self._subject = _fitted(self._subject, sections)
         subject = self._subject
+        view = self._view or ranking_view(subject)
         if args.json:
-            console.write("".join(json_line(section, subject) for section in sections))
+            console.write("".join(json_line(section, subject, view) for section in sections))
         elif args.csv:
-            header = "" if self._started else csv_header(subject)
-            console.write(header + "".join(csv_rows(section, subject) for section in sections), "utf-8")
-            # A CSV file has no place for these.
-            for caution in dict.fromkeys(
-                text for each in sections for text in cautions(each.ranking, subject)
-            ):
-                console.note(caution)
+            self._csv(sections, view)
         else:
-            screen = Screen.of_standard_output()
-            shown = (each for each in sections if each.window or not subject.windowed)
-            console.write("".join(table(section, subject, screen) for section in shown))
+            shown = (each.headed(subject, view) for each in sections if each.window or not subject.windowed)
+            if args.markdown:
+                self._markdown([block for blocks in shown for block in blocks], view)
+            else:
+                screen = Screen.of_standard_output()
+                console.write("".join(text(blocks, screen) for blocks in shown))
         self._started = True
 
     def write_page(self, sections: Sequence[Section], records: Records) -> None:
-        """Writes the page, if one was asked for."""
+        """Writes the page, if one was asked for. The account is final, so the next `show` is the last."""
+        self._account = records
         if self._args.html:
             from beam_sketch.views.page import html_page
 
-            page = html_page(
-                sections, _fitted(self._subject, sections), command_line(self._args.words), records
-            )
+            subject = _fitted(self._subject, sections)
+            view = self._view or ranking_view(subject)
+            page = html_page(sections, subject, view, command_line(self._args.words), records)
             write_file(self._args.html, page.encode(), self._storage)
+
+    def _csv(self, sections: Sequence[Section], view: View) -> None:
+        header = "" if self._started else csv_header(self._subject, view)
+        console.write(header + "".join(csv_rows(each, self._subject, view) for each in sections), "utf-8")
+        # A CSV file has no place for these.
+        cautions = view.cautions or (lambda answer: list(cautions_in(view.blocks(answer))))
+        for caution in dict.fromkeys(caution for each in sections for caution in cautions(each.answer)):
+            console.note(caution)
+        if any(each.partial for each in sections):
+            console.note(PARTIAL)
+
+    def _markdown(self, blocks: list[Block], view: View) -> None:
+        from beam_sketch.views.markdown import heading, markdown
+
+        head = ""
+        if not self._started:
+            head = heading(view.title, 2) + "\n\n" + markdown([Command(command_line(self._args.words))])
+        if self._account is None:
+            console.write(head + markdown(blocks, 3), "utf-8")
+        else:
+            blocks.append(Paragraph(f"{account(self._account)}.", "remark"))
+            console.write(head + markdown(blocks, 3).removesuffix("\n"), "utf-8")
 
 
 def _title(name: object) -> str:
@@ -78,7 +103,8 @@ def _title(name: object) -> str:
 
 def _fitted(subject: Subject, sections: Sequence[Section]) -> Subject:
     """Names the parts of keys and groups that came with no names, such as a regular expression's groups."""
-    key = next((section.ranking[0].key for section in sections if section.ranking.rows), None)
+    rankings = (section.answer for section in sections if isinstance(section.answer, Ranking))
+    key = next((ranking[0].key for ranking in rankings if ranking.rows), None)
     if isinstance(key, tuple) and len(key) != len(subject.fields):
         subject = subject._replace(fields=tuple(f"key_{index + 1}" for index in range(len(key))))
     group = next((section.group for section in sections if section.group is not None), None)

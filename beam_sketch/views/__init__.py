@@ -1,1 +1,1 @@
-"""Rankings as data, tables and pages. Nothing here prints, and users' text always stays text."""
+"""Answers as data, tables and pages. Nothing here prints, and users' text always stays text."""

@@ -10,6 +10,7 @@ from html import escape
 from beam_sketch.model.decimals import decimal_of, places_of
 from beam_sketch.model.keys import Key
 from beam_sketch.model.ranking import Count, Ranking
+from beam_sketch.views.document import Bar
 from beam_sketch.views.report import Section
 from beam_sketch.views.text import instant, key_parts, number
 
@@ -19,19 +20,19 @@ _WIDTH, _HEIGHT = 960, 320
 _LEFT, _RIGHT, _TOP, _BOTTOM = 96, 916, 12, 276
 
 
-def bars(ranking: Ranking) -> list[str]:
+def bars(rows: Sequence[Bar]) -> list[str]:
     """For each row, a bar from zero and a whisker over its interval, all on one scale."""
-    ends = [0, *(float(end) for row in ranking.rows for end in row[1:4] if math.isfinite(end))]
+    ends = [0, *(float(end) for row in rows for end in row[:3] if end is not None and math.isfinite(end))]
     low, high = min(ends), max(ends)
 
     def place(value: Count) -> float:
         return 1 + 98 * (min(max(float(value), low), high) - low) / (high - low or 1)
 
     drawings = []
-    for row in ranking.rows:
-        left, right = sorted((place(0), place(row.count)))
+    for row in rows:
+        left, right = sorted((place(0), place(row.size)))
         shapes = (
-            f'<rect class="{"fall" if row.count < 0 else "rise"}" x="{left:.2f}%" y="3" '
+            f'<rect class="{"fall" if row.size < 0 else "rise"}" x="{left:.2f}%" y="3" '
             f'width="{right - left:.2f}%" height="14"/>'
         )
         if low < 0:

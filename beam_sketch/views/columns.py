@@ -1,30 +1,26 @@
-"""The cells of a ranking's table, shared by the terminal, the notebook and the page."""
+"""A ranking's table."""
 
 from __future__ import annotations
 
 from itertools import chain, count
-from typing import NamedTuple
 
 from beam_sketch.model.ranking import Change, Estimate, Ranking
-from beam_sketch.views.document import Column
+from beam_sketch.views.document import Bar, Column, Table
 from beam_sketch.views.report import Subject
 from beam_sketch.views.text import key_parts, number, visible
 
 
-class Columns(NamedTuple):
-    """A ranking's columns, no two of which share a title."""
+def table_of(ranking: Ranking, subject: Subject) -> Table:
+    """No two columns share a title.
 
-    figures: list[Column]
-    notes: list[Column]
-    keys: list[Column]
-
-
-def columns_of(ranking: Ranking, subject: Subject) -> Columns:
-    """A field whose name is another column's title gets "key" before it, or "sum of" if it is the weight."""
+    A field whose name is another column's title gets "key" before it, or "sum of" if it is the weight.
+    """
     figures, notes = _figures(ranking, subject), _notes(ranking, subject)
     taken = {column.title for column in (*figures, *notes) if column.role != "count"}
     figures = [_distinct(each, "sum of", taken) if each.role == "count" else each for each in figures]
-    return Columns(figures, notes, [_distinct(each, "key", taken) for each in _keys(ranking, subject)])
+    keys = [_distinct(each, "key", taken) for each in _keys(ranking, subject)]
+    bars = [Bar(float(row.count), float(row.lower), float(row.upper), row.certain) for row in ranking.rows]
+    return Table([*figures, *notes, *keys], bars)
 
 
 def _distinct(column: Column, prefix: str, taken: set[str]) -> Column:

@@ -5,7 +5,7 @@ Text is visible, but not yet escaped for any markup.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Literal, NamedTuple, Union
 
 
@@ -38,6 +38,25 @@ class Table(NamedTuple):
     bars: Sequence[Bar] = ()
     essential: bool = False
 
+    @property
+    def titled(self) -> bool:
+        """Whether there is a row of titles."""
+        return any(column.title for column in self.columns)
+
+    def around_bars(self) -> tuple[list[Column], list[Column]]:
+        """The columns up to the last of figures, which the bars follow, and the rest."""
+        columns = list(self.columns)
+        end = max((index + 1 for index, each in enumerate(columns) if each.numeric), default=len(columns))
+        return columns[:end], columns[end:]
+
+    def keys_first(self) -> tuple[list[Column], list[Column]]:
+        """The same with the keys before the figures. Only a terminal needs them last, where they can run on."""
+        before, after = self.around_bars()
+        figures = (index for index, each in enumerate(before) if each.role in ("count", "number"))
+        start = next(figures, len(before))
+        before[start:start] = [each for each in after if each.role == "key"]
+        return before, [each for each in after if each.role != "key"]
+
 
 class Paragraph(NamedTuple):
     """Sentences. A remark is shown faintly, and a caution so that it is not missed."""
@@ -60,23 +79,31 @@ class Figure(NamedTuple):
 
 
 class Panel(NamedTuple):
-    """Blocks under a title."""
+    """Blocks under a title.
+
+    On the page it is a card in a grid, a card as `wide` as the grid, a plain `part`, or a fold that starts
+    `open` or `closed`.
+    """
 
     title: str
     blocks: Sequence[Block]
+    form: Literal["card", "wide", "part", "open", "closed"] = "card"
 
 
 Block = Union[Table, Paragraph, Command, Figure, Panel]  # noqa: UP007
 
 
 class View(NamedTuple):
-    """How a command shows its kind of `Report`.
+    """How a command shows its kind of answer.
 
     Attributes:
         title: The heading of the page and of the Markdown.
         blocks: One answer as blocks.
         csv_titles, csv_rows: One answer as cells. A `str` is a user's text, and None is an empty cell.
         style: The name of a style sheet beside `page.css`, for the page to add.
+        shape: One answer's JSON object, if it is no `Report`.
+        cautions: What `blocks` would give as cautions, where that is a long way round. CSV has no place for them.
+        overview: What the page shows above a run of windows, given their `Section`s.
     """
 
     title: str
@@ -84,3 +111,15 @@ class View(NamedTuple):
     csv_titles: Sequence[str]
     csv_rows: Callable[[Any], Iterable[Sequence[object]]]
     style: str | None = None
+    shape: Callable[[Any], dict[str, Any]] | None = None
+    cautions: Callable[[Any], Sequence[str]] | None = None
+    overview: Callable[[Any], Sequence[Block]] | None = None
+
+
+def cautions_in(blocks: Iterable[Block]) -> Iterator[str]:
+    """The text of each caution, however deep in panels."""
+    for block in blocks:
+        if isinstance(block, Panel):
+            yield from cautions_in(block.blocks)
+        elif isinstance(block, Paragraph) and block.tone == "caution":
+            yield block.text

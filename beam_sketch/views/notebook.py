@@ -1,4 +1,4 @@
-"""A ranking as an HTML table that needs no style sheet."""
+"""An answer as HTML that needs no style sheet, for `_repr_html_`."""
 
 from __future__ import annotations
 
@@ -7,31 +7,50 @@ from html import escape
 
 from beam_sketch.model.plain import holds_changes
 from beam_sketch.model.ranking import Ranking
-from beam_sketch.views.columns import Column, columns_of
-from beam_sketch.views.remarks import cautions, summary
+from beam_sketch.views.document import Block, Column, Command, Figure, Paragraph, Table, View
+from beam_sketch.views.rankings import ranking_view
 from beam_sketch.views.report import Subject
+from beam_sketch.views.text import text_bars
+
+_BAR = 24
+
+
+def html_of(answer: object, view: View) -> str:
+    """What a notebook shows."""
+    # The classes keep a notebook from typesetting a key that holds dollar signs.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(_block, view.blocks(answer)))}</div>'
 
 
 def html_table(ranking: Ranking) -> str:
-    """What a notebook shows."""
-    subject = Subject("diff" if holds_changes(ranking) else "top")
-    (rank, *figures), notes, keys = columns_of(ranking, subject)
-    columns = [rank, *keys, *figures, *notes]
-    head = _row("th", columns, [column.title for column in columns])
-    body = "".join(
-        _row("td", columns, cells) for cells in zip(*(each.cells for each in columns), strict=True)
-    )
-    remarks = escape(" ".join([summary(ranking, subject), *cautions(ranking, subject)]))
-    # The classes keep a notebook from typesetting a key that holds dollar signs.
-    return (
-        '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<table><thead>{head}</thead><tbody>{body}</tbody></table><p>{remarks}</p></div>"
-    )
+    """The same for a ranking, of which only its rows say what was asked."""
+    return html_of(ranking, ranking_view(Subject("diff" if holds_changes(ranking) else "top")))
+
+
+def _block(block: Block) -> str:
+    if isinstance(block, Table):
+        return _table(block)
+    if isinstance(block, Paragraph):
+        return f"<p>{escape(block.text)}</p>"
+    if isinstance(block, (Command, Figure)):
+        text = block.text if isinstance(block, Command) else "\n".join(block.lines)
+        return text and f"<pre>{escape(text)}</pre>"
+    return f"<h4>{escape(block.title)}</h4>{''.join(map(_block, block.blocks))}"
+
+
+def _table(table: Table) -> str:
+    before, after = table.keys_first()
+    bars = text_bars([bar.size for bar in table.bars], _BAR) if table.essential else []
+    columns = [*before, *([Column("", bars, "note")] if bars else []), *after]
+    head = _row("th", columns, [column.title for column in columns]) if table.titled else ""
+    rows = zip(*(column.cells for column in columns), strict=True)
+    body = "".join(_row("td", columns, cells) for cells in rows)
+    return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
 
 
 def _row(tag: str, columns: list[Column], cells: Iterable[str]) -> str:
     parts = (
-        f'<{tag} style="text-align:{"right" if column.numeric else "left"}">{escape(cell)}</{tag}>'
+        f'<{tag} style="text-align:{"right" if column.numeric else "left"};white-space:pre-wrap">'
+        f"{escape(cell)}</{tag}>"
         for column, cell in zip(columns, cells, strict=True)
     )
     return f"<tr>{''.join(parts)}</tr>"

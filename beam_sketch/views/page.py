@@ -2,36 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
+from itertools import groupby
 
 from beam_sketch.model.keys import Key
-from beam_sketch.model.ranking import Ranking
 from beam_sketch.model.records import Records
-from beam_sketch.views.charts import bars, timeline
-from beam_sketch.views.columns import Column, columns_of
-from beam_sketch.views.remarks import account, cautions, summary
-from beam_sketch.views.report import Section, Subject
+from beam_sketch.views.charts import bars
+from beam_sketch.views.document import Block, Column, Command, Figure, Panel, Paragraph, Table, View
+from beam_sketch.views.remarks import account
+from beam_sketch.views.report import NOTHING, PARTIAL, Section, Subject
 from beam_sketch.views.text import plural, visible
 
 MAX_WINDOW_TABLES = 500
 _OPEN_TABLES = 8
 _ELSEWHERE = "CSV and JSON output list them all."
-_TITLES = {"top": "Top", "diff": "Changes in", "unmatched": "Unmatched", "query": "Counts of"}
 
 
-def html_page(sections: Sequence[Section], subject: Subject, command_line: str, records: Records) -> str:
+def html_page(
+    sections: Sequence[Section], subject: Subject, view: View, command_line: str, records: Records
+) -> str:
     """The whole page, which shows the command that made it."""
-    title = f"{_TITLES[subject.command]} {', '.join(subject.fields) or 'keys'}"
-    title = escape(visible(f"{title} by {subject.weight}" if subject.weight else title))
-    shown = [each for each in sections if each.window or not subject.windowed]
-    if any(each.group is not None for each in shown):
-        body = _groups([each for each in shown if each.group is not None], subject)
-    elif subject.windowed:
-        body = _windows(shown, subject, MAX_WINDOW_TABLES, "h2")
-    else:
-        body = _ranking(sections[0].ranking, subject) if sections else "<p>No record was counted.</p>"
+    title = escape(visible(view.title))
+    sheets = (files(__package__).joinpath(name) for name in ("page.css", view.style) if name)
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -40,79 +34,97 @@ def html_page(sections: Sequence[Section], subject: Subject, command_line: str, 
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <title>{title}</title>
 <style>
-{files(__package__).joinpath("page.css").read_text("utf-8")}</style>
+{"".join(sheet.read_text("utf-8") for sheet in sheets)}</style>
 </head>
 <body>
 <h1>{title}</h1>
 <p class="source"><code>{escape(visible(command_line))}</code><br>{account(records)}</p>
-{body}
+{_markup(_body(sections, subject, view), 2)}
 </body>
 </html>
 """
 
 
-def _groups(sections: list[Section], subject: Subject) -> str:
+def _body(sections: Sequence[Section], subject: Subject, view: View) -> list[Block]:
+    shown = [each for each in sections if each.window or not subject.windowed]
+    # A section's own warning may be folded away.
+    warning = [Paragraph(PARTIAL, "caution")] if any(each.partial for each in sections) else []
+    if any(each.group is not None for each in shown):
+        return [*warning, _groups([each for each in shown if each.group is not None], subject, view)]
+    if subject.windowed:
+        return [*warning, *_windows(shown, view, MAX_WINDOW_TABLES)]
+    return sections[0].blocks(view) if sections else [Paragraph(NOTHING)]
+
+
+def _groups(sections: list[Section], subject: Subject, view: View) -> Panel:
     """The groups share the page's limit of tables."""
     groups: dict[Key | None, list[Section]] = {}
     for section in sections:
         groups.setdefault(section.group, []).append(section)
     shown = list(groups.values())[:MAX_WINDOW_TABLES]
-    parts = [f"<h2>{plural(len(groups), 'group')}</h2>"]
+    blocks: list[Block] = []
     if len(groups) > len(shown):
-        parts.append(f"<p>The first {len(shown)} follow. {_ELSEWHERE}</p>")
+        blocks.append(Paragraph(f"The first {len(shown)} follow. {_ELSEWHERE}"))
+    most = MAX_WINDOW_TABLES // len(shown)
     for own in shown:
-        if subject.windowed:
-            content = _windows(own, subject, MAX_WINDOW_TABLES // len(shown), "h3")
-        else:
-            content = _ranking(own[0].ranking, subject)
-        parts.append(_folded(own[0].label(subject), content, len(groups)))
-    return "\n".join(parts)
+        content = _windows(own, view, most) if subject.windowed else own[0].blocks(view)
+        blocks.append(_folded(own[0].label(subject), content, len(groups)))
+    return Panel(plural(len(groups), "group"), blocks, "part")
 
 
-def _windows(sections: list[Section], subject: Subject, most: int, heading: str) -> str:
+def _windows(sections: list[Section], view: View, most: int) -> list[Block]:
     if not sections:
-        return "<p>No window holds a counted record.</p>"
+        return [Paragraph("No window holds a counted record.")]
+    blocks: list[Block] = [Paragraph(f"The last {most} follow. {_ELSEWHERE}")] if len(sections) > most else []
+    blocks += [_folded(each.period, each.blocks(view), len(sections)) for each in sections[-most:]]
+    overview = view.overview(sections) if view.overview else ()
+    return [*overview, Panel(plural(len(sections), "window"), blocks, "part")]
+
+
+def _folded(title: str, blocks: list[Block], among: int) -> Panel:
+    return Panel(title, blocks, "open" if among <= _OPEN_TABLES else "closed")
+
+
+def _markup(blocks: Iterable[Block], level: int) -> str:
+    """Cards that follow one another share a grid."""
     parts = []
-    if chart := timeline(sections):
-        parts.append(
-            f'<{heading}>Leaders over time</{heading}>{chart}<p class="remark">Each point stands at the start of its '
-            "window, in UTC. A line breaks where its key is not among that window's rows.</p>"
-        )
-    parts.append(f"<{heading}>{plural(len(sections), 'window')}</{heading}>")
-    if len(sections) > most:
-        parts.append(f"<p>The last {most} follow. {_ELSEWHERE}</p>")
-    parts += [
-        _folded(each.period, _ranking(each.ranking, subject), len(sections)) for each in sections[-most:]
-    ]
+    for cards, run in groupby(blocks, lambda each: isinstance(each, Panel) and each.form in ("card", "wide")):
+        markup = "\n".join(_block(each, level) for each in run)
+        parts.append(f'<div class="cards">\n{markup}\n</div>' if cards else markup)
     return "\n".join(parts)
 
 
-def _folded(title: str, content: str, among: int) -> str:
-    state = " open" if among <= _OPEN_TABLES else ""
-    return f"<details{state}><summary>{escape(title)}</summary>{content}</details>"
+def _block(block: Block, level: int) -> str:
+    if isinstance(block, Table):
+        return _table(block)
+    if isinstance(block, Paragraph):
+        return f'<p class="{block.tone}">{escape(block.text)}</p>'
+    if isinstance(block, Command):
+        return f'<pre class="command"><code>{escape(block.text)}</code></pre>'
+    if isinstance(block, Figure):
+        return f"<figure>{block.markup}</figure>"
+    title, tag = escape(block.title), f"h{min(level, 6)}"
+    if block.form in ("open", "closed"):
+        state = " open" if block.form == "open" else ""
+        return f"<details{state}><summary>{title}</summary>{_markup(block.blocks, level)}</details>"
+    heading = f"<{tag}>{title}</{tag}>" if title else ""
+    return f'<section class="{block.form}">{heading}{_markup(block.blocks, level + 1)}</section>'
 
 
-def _ranking(ranking: Ranking, subject: Subject) -> str:
-    warnings = "".join(f'<p class="caution">{escape(each)}</p>' for each in cautions(ranking, subject))
-    remarks = f'<p class="remark">{escape(summary(ranking, subject))}</p>{warnings}'
-    if not ranking.rows:
-        return remarks
-    figures, right, keys = columns_of(ranking, subject)
-    ranks = [column for column in figures if column.role == "rank"]
-    left = [*ranks, *keys, *figures[len(ranks) :]]
-    head = f"<tr>{_titles(left)}<th></th>{_titles(right)}</tr>"
-    rows = "\n".join(
-        f'<tr>{_cells(left, index)}<td class="bar">{bar}</td>{_cells(right, index)}</tr>'
-        for index, bar in enumerate(bars(ranking))
-    )
-    return (
-        f'<div class="ranking"><table><thead>{head}</thead><tbody>\n{rows}\n</tbody></table></div>{remarks}'
-    )
+def _table(table: Table) -> str:
+    before, after = table.keys_first()
+    drawn = [[f'<td class="bar">{bar}</td>' for bar in bars(table.bars)]] if table.bars else []
+    columns = [*map(_cells, before), *drawn, *map(_cells, after)]
+    rows = "\n".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
+    titles = _titles(before) + '<th class="bar"></th>' * len(drawn) + _titles(after)
+    head = f"<thead><tr>{titles}</tr></thead>" if table.titled else ""
+    kind = "ranking essential" if table.essential else "ranking"
+    return f'<div class="{kind}"><table>{head}<tbody>\n{rows}\n</tbody></table></div>'
 
 
 def _titles(columns: list[Column]) -> str:
     return "".join(f'<th class="{column.role}">{escape(column.title)}</th>' for column in columns)
 
 
-def _cells(columns: list[Column], index: int) -> str:
-    return "".join(f'<td class="{column.role}">{escape(column.cells[index])}</td>' for column in columns)
+def _cells(column: Column) -> list[str]:
+    return [f'<td class="{column.role}">{escape(cell)}</td>' for cell in column.cells]

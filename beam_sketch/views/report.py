@@ -1,12 +1,16 @@
-"""What a command answers: rankings, and what they are rankings of."""
+"""What a command answers: an answer for each window and group, and what was asked."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from beam_sketch.model.keys import Key
 from beam_sketch.model.ranking import Ranking
+from beam_sketch.views.document import Block, Panel, Paragraph, View
 from beam_sketch.views.text import instant, key_parts, visible
+
+PARTIAL = "Partial: reading was interrupted, so this covers only the records read until then."
+NOTHING = "No record was counted."
 
 
 class Subject(NamedTuple):
@@ -33,11 +37,20 @@ class Subject(NamedTuple):
 
 
 class Section(NamedTuple):
-    """One ranking, with any window, as a start and an end in microseconds since 1970, and any group."""
+    """One `Ranking` or `Report`, with any window, as a start and an end in microseconds since 1970, and any group.
 
-    ranking: Ranking
+    It is `partial` if the input was not read to its end.
+    """
+
+    answer: Any
     window: tuple[int, int] | None = None
     group: Key | None = None
+    partial: bool = False
+
+    @property
+    def ranking(self) -> Ranking:
+        """The answer, where it is a ranking."""
+        return self.answer
 
     @property
     def period(self) -> str:
@@ -56,3 +69,12 @@ class Section(NamedTuple):
     def heading(self, subject: Subject) -> str:
         """The window and the group, where there are such."""
         return "  ".join(filter(None, (self.period, self.label(subject))))
+
+    def blocks(self, view: View) -> list[Block]:
+        """The answer, with a warning if it is partial."""
+        return [*view.blocks(self.answer), *([Paragraph(PARTIAL, "caution")] if self.partial else [])]
+
+    def headed(self, subject: Subject, view: View) -> list[Block]:
+        """The same under its heading, if it has one."""
+        heading = self.heading(subject)
+        return [Panel(heading, self.blocks(view), "part")] if heading else self.blocks(view)

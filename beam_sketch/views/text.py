@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import unicodedata
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 
 from beam_sketch.model.decimals import Number
 from beam_sketch.model.keys import Key, key_text
 
+EIGHTHS = " ▏▎▍▌▋▊▉█"
 _SHORT_ESCAPES = {"\t": "\\t", "\n": "\\n", "\r": "\\r"}
 _EPOCH = datetime(1970, 1, 1)
 
@@ -53,3 +55,13 @@ def instant(microseconds: int) -> str:
     # The last window of the year 9999 ends past what a datetime holds.
     since = max(datetime.min - _EPOCH, min(timedelta(microseconds=microseconds), datetime.max - _EPOCH))
     return (_EPOCH + since).isoformat() + "Z"
+
+
+def text_bars(sizes: Sequence[float], width: int, blocks: bool = True) -> list[str]:
+    """Bars of block characters, or else of "#", the longest of them `width` long. Only zero gets none."""
+    largest = max(map(abs, sizes), default=0) or 1
+    lengths = (divmod(max(round(8 * width * abs(size) / largest), bool(size)), 8) for size in sizes)
+    return [
+        EIGHTHS[8] * whole + EIGHTHS[part].strip() if blocks else "#" * (whole + bool(part))
+        for whole, part in lengths
+    ]

@@ -5,8 +5,16 @@ from decimal import Decimal
 import pytest
 
 import beam_sketch as bs
-from beam_sketch.views.exports import csv_header, csv_rows, json_line
+from beam_sketch.views import exports
+from beam_sketch.views.rankings import ranking_view
 from beam_sketch.views.report import Section, Subject
+
+
+def of_rankings(export):
+    return lambda *given: export(*given, ranking_view(given[-1]))
+
+
+csv_header, csv_rows, json_line = map(of_rankings, (exports.csv_header, exports.csv_rows, exports.json_line))
 
 
 def section(*keys, window=None):

@@ -5,6 +5,7 @@ import pytest
 
 import beam_sketch as bs
 from beam_sketch.views.page import MAX_WINDOW_TABLES, html_page
+from beam_sketch.views.rankings import ranking_view
 from beam_sketch.views.report import Section, Subject
 from tests.views.markup import Markup
 
@@ -21,7 +22,8 @@ def windows(rankings):
 
 
 def page(sections, **subject):
-    return Markup(html_page(sections, Subject(**subject), f"beam-sketch top {HOSTILE}", bs.Records()))
+    asked = Subject(**subject)
+    return Markup(html_page(sections, asked, ranking_view(asked), f"beam-sketch top {HOSTILE}", bs.Records()))
 
 
 def test_hostile_keys_fields_and_file_names_stay_text_and_nothing_is_fetched():
@@ -35,7 +37,7 @@ def test_a_notebook_shows_keys_as_text_with_their_intervals():
     markup = Markup(bs.Ranking((bs.Estimate(HOSTILE, 5, 4, 9, False),), exact=False)._repr_html_())
     assert not markup.all("script")
     assert {HOSTILE, "4 to 9 probable"} <= set(markup.texts)
-    assert "No key stands out" in markup.texts[-1]
+    assert any("No key stands out" in text for text in markup.texts)
 
 
 def test_bars_and_whiskers_share_one_scale_and_a_fall_lies_left_of_zero():

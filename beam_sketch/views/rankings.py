@@ -1,0 +1,58 @@
+"""The view of a ranking."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from beam_sketch.model.plain import ranking_dict
+from beam_sketch.model.ranking import Change, Estimate, Ranking
+from beam_sketch.views.columns import table_of
+from beam_sketch.views.document import Block, Figure, Panel, Paragraph, View
+from beam_sketch.views.exports import WINDOW, key_cells, names
+from beam_sketch.views.remarks import cautions, summary
+from beam_sketch.views.report import Section, Subject
+
+_TITLES = {"top": "Top", "diff": "Changes in", "unmatched": "Unmatched", "query": "Counts of"}
+
+
+def ranking_view(subject: Subject) -> View:
+    """How to show the rankings that answer `subject`."""
+    figures = (Change if subject.command == "diff" else Estimate)._fields[1:]
+    return View(
+        _title(subject),
+        partial(_blocks, subject=subject),
+        [*names("key", subject.fields, [*figures, *WINDOW]), *figures],
+        partial(_csv_rows, width=max(1, len(subject.fields))),
+        shape=partial(ranking_dict, changes=subject.command == "diff"),
+        cautions=partial(cautions, subject=subject),
+        overview=_overview,
+    )
+
+
+def _title(subject: Subject) -> str:
+    title = f"{_TITLES[subject.command]} {', '.join(subject.fields) or 'keys'}"
+    return f"{title} by {subject.weight}" if subject.weight else title
+
+
+def _blocks(ranking: Ranking, subject: Subject) -> list[Block]:
+    return [
+        *([table_of(ranking, subject)] if ranking.rows else []),
+        Paragraph(summary(ranking, subject), "remark"),
+        *(Paragraph(each, "caution") for each in cautions(ranking, subject)),
+    ]
+
+
+def _csv_rows(ranking: Ranking, width: int) -> Iterator[list[object]]:
+    return ([*key_cells(key, width), *figures] for key, *figures in ranking.rows)
+
+
+def _overview(sections: Sequence[Section]) -> list[Block]:
+    from beam_sketch.views.charts import timeline
+
+    remark = (
+        "Each point stands at the start of its window, in UTC. "
+        "A line breaks where its key is not among that window's rows."
+    )
+    chart = timeline(sections)
+    return [Panel("Leaders over time", [Figure(chart), Paragraph(remark, "remark")], "part")] if chart else []
