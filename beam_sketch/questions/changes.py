@@ -12,6 +12,7 @@ from beam_sketch.model.ranking import Ranking
 from beam_sketch.questions.question import Ranked
 from beam_sketch.sketches.changes import every_difference, rank_changes
 from beam_sketch.sketches.merging import ignoring
+from beam_sketch.sketches.shifts import Selection, rank_selected
 from beam_sketch.sketches.sketch import Sketch
 
 if TYPE_CHECKING:
@@ -29,20 +30,38 @@ def checked_aspects(may_differ: str | Collection[str]) -> tuple[str, ...]:
 
 
 class LargestChanges(Ranked):
-    """The `k` keys whose count after differs most from that before. The sides may differ in `may_differ`."""
+    """The `k` keys whose count, or whose share, differs most from before to after.
+
+    The sides may differ in `may_differ`. `rank` and `only` are as for `beam_sketch.Changes`.
+    """
 
     def __init__(
-        self, query: Query, k: int, sketch: Sketch | None, intervals: str, may_differ: Collection[str]
+        self,
+        query: Query,
+        k: int,
+        sketch: Sketch | None,
+        intervals: str,
+        may_differ: Collection[str],
+        rank: str = "change",
+        only: str | None = None,
     ) -> None:
         super().__init__(query, k, sketch, intervals)
-        self._may_differ = may_differ
+        self._may_differ, self._selection = may_differ, Selection.of(rank, only)
 
     def answer(self, *summaries: Sketch) -> Ranking:
         before, after = ignoring(summaries, self._may_differ)
-        return rank_changes(before, after, self._k, intervals=self._intervals)
+        if self._selection == Selection():
+            return rank_changes(before, after, self._k, intervals=self._intervals)
+        return rank_selected(before, after, self._k, self._intervals, self._selection)
 
     def second_pass(self, *summaries: Sketch) -> Shortlist | None:
-        return super().second_pass(*ignoring(summaries, self._may_differ))
+        sides = ignoring(summaries, self._may_differ)
+        shortlist = super().second_pass(*sides)
+        if shortlist is None or self._selection == Selection():
+            return shortlist
+        from beam_sketch.sketches.shift_shortlist import ShiftShortlist
+
+        return ShiftShortlist(sides, self._k, self._intervals, self._selection)
 
 
 class Mismatches(Ranked):

@@ -68,12 +68,12 @@ class Remainder:
     def guesses(self, rows: Rows) -> Guesses:
         return self.rule(rows, self.error)
 
-    def pointwise(self, rows: Rows, probable: bool) -> Rows:
+    def pointwise(self, rows: Rows, probable: bool, risk: float = RISK) -> Rows:
         """Each key on its own."""
         guesses, rest = self.guesses(rows), self.grid.read(key_hashes(rows.keys, self.seed))
         moves = _moves(rest, np.abs(rest) > 3 * self._deviation, self._deviation, guesses.spread)
         rows = rows._replace(counts=(guesses.counts + moves).clip(rows.lower, rows.upper))
-        return _narrowed(rows, guesses.counts + rest, self._margin(RISK)) if probable else rows
+        return _narrowed(rows, guesses.counts + rest, self._margin(risk)) if probable else rows
 
     def decode(self, rows: Rows, k: int, method: str, tried: int = 0) -> Decoded:
         """Fits the keys whose certain intervals leave room for another count, and for a place near the top.

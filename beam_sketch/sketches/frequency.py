@@ -132,6 +132,21 @@ class FrequencySketch(Sketch):
         sizes = 0 if self._names_all else np.abs(self._remainder().grid.read(hashes))
         return np.where(self._named.holds(keys), np.inf, sizes)
 
+    def _table_hashes(self, keys: KeyColumn, hashes: np.ndarray) -> np.ndarray:
+        return hashes
+
+    def _names(self) -> KeyColumn:
+        return self._named.rows().keys
+
+    def _bounded(self, keys: KeyColumn, probable: bool, risk: float) -> tuple[Rows, int]:
+        rows, error = self._named.find(keys), self._named.error
+        if self._names_all:
+            return rows, 0
+        rest = self._remainder()
+        return rest.pointwise(rows, probable, risk), min(
+            error, hidden_size(rest.grid.cells)
+        ) if probable else error
+
     def _beyond(self, rows: Rows) -> tuple[np.ndarray, int | None]:
         rest = Grid(self.table)
         rest.add(rows.keys, -rows.counts, self._seed)

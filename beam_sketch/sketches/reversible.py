@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
@@ -17,7 +18,7 @@ from beam_sketch.model.errors import SketchError
 from beam_sketch.model.ranking import Estimate, Ranking
 from beam_sketch.recovery.decoding.fit import residual_norm
 from beam_sketch.recovery.decoding.naming.decoding import Found
-from beam_sketch.recovery.decoding.pointwise import hidden_size
+from beam_sketch.recovery.decoding.pointwise import RISK, hidden_size
 from beam_sketch.sketches.envelope import expect
 from beam_sketch.sketches.grid import Grid
 from beam_sketch.sketches.named import Named
@@ -151,6 +152,24 @@ class ReversibleSketch(Sketch):
 
     def _promise(self, keys: KeyColumn, hashes: np.ndarray) -> np.ndarray:
         return _sizes_in(self._table(), layout.ids_of(hashes, keys.lengths()))
+
+    def _table_hashes(self, keys: KeyColumn, hashes: np.ndarray) -> np.ndarray:
+        return layout.tally_hashes(layout.ids_of(hashes, keys.lengths()))
+
+    def _names(self) -> KeyColumn:
+        found = self._found()
+        return KeyColumn.of(found.names[found.spelt])
+
+    def _bounded(self, keys: KeyColumn, probable: bool, risk: float) -> tuple[Rows, int]:
+        found = self._found()
+        counts, margins = found.read(self._ids(keys))
+        # A count is read from dozens of cells, so its noise is near enough normal to scale its margin so.
+        margins = np.ceil(np.minimum(margins * math.sqrt(math.log(2 / risk, 2 / RISK)), 2.0**62)).astype(
+            np.int64
+        )
+        hidden = 0 if found.complete else max(1, hidden_size(layout.tallies_of(found.only_spelt().residual)))
+        others = max([hidden, *(max(row.upper, -row.lower) for row in self._unnamed(found))])
+        return self._rows(keys, counts, margins, found.complete), min(others, self._ledger.mass)
 
     def _beyond(self, rows: Rows) -> tuple[np.ndarray, int | None]:
         tallies = Grid(layout.tallies_of(self._table()))

@@ -43,6 +43,9 @@ class Guide(Protocol):
     def _promise(self, keys: KeyColumn, hashes: np.ndarray) -> np.ndarray:
         """How much each key deserves counting, whatever the other keys. It is infinite for one held by name."""
 
+    def _table_hashes(self, keys: KeyColumn, hashes: np.ndarray) -> np.ndarray:
+        """What places these keys in its CountSketch."""
+
     def _beyond(self, rows: Rows) -> tuple[np.ndarray, int | None]:
         """Its CountSketch without these counts, and a certain bound, if any, on a key that it does not name."""
 
@@ -64,7 +67,7 @@ class Shortlist:
 
     def empty(self) -> Shortlist:
         """Another shard of the same pass. It shares the first pass's sketches, which nothing changes."""
-        shard = object.__new__(Shortlist)
+        shard = object.__new__(type(self))
         vars(shard).update(vars(self), _guide=self._guide)
         shard._reset()
         return shard
@@ -114,6 +117,9 @@ class Shortlist:
                     f"{sketch._unit.count(tally[1] - tally[2]):,}."
                 )
         self._raise_bar()
+        return self._ranked()
+
+    def _ranked(self) -> Ranking:
         if all(self._whole):
             ranking = self._counted()
         else:

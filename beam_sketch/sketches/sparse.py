@@ -11,15 +11,17 @@ import numpy as np
 
 from beam_sketch import kernels
 from beam_sketch.kernels.column import KeyColumn
-from beam_sketch.kernels.keys import key_list
+from beam_sketch.kernels.keys import key_column, key_list
 from beam_sketch.kernels.twin.sparse import BUCKETS, FRAGMENT, LEVELS, PRIME, ROWS, WORDS
 from beam_sketch.model.arguments import checked_seed, whole_number
 from beam_sketch.model.errors import NotSparseError, SketchError
 from beam_sketch.model.keys import decode, key_order
 from beam_sketch.model.ranking import Count, Estimate, Ranking
 from beam_sketch.sketches.envelope import expect
+from beam_sketch.sketches.named import Named
 from beam_sketch.sketches.peeling import fragments_in, peel
 from beam_sketch.sketches.products import Parts
+from beam_sketch.sketches.rows import Rows
 from beam_sketch.sketches.sizes import MOST_MEMORY, format_memory, parse_memory
 from beam_sketch.sketches.sketch import Sketch
 
@@ -93,6 +95,14 @@ class SparseSketch(Sketch):
         asked = key_list(keys)
         counts = list(map(self._counts().get, asked, repeat(0)))
         return list(map(Estimate, asked, counts, counts, counts, repeat(True)))
+
+    def _names(self) -> KeyColumn:
+        return key_column(list(self._counts()))
+
+    def _bounded(self, keys: KeyColumn, probable: bool, risk: float) -> tuple[Rows, int]:
+        named = Named()
+        named.add(self._names(), np.array(list(self._counts().values()), np.int64))
+        return named.find(keys), 0
 
     def _parts(self) -> Parts:
         return Parts(self._counts())

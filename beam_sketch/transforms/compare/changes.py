@@ -35,6 +35,8 @@ class _Changes(Comparison):
         *,
         exact: bool = False,
         intervals: str = "certain",
+        rank: str = "change",
+        only: str | None = None,
         key: Fields = None,
         weight: Field | None = None,
         where: Conditions = None,
@@ -45,10 +47,14 @@ class _Changes(Comparison):
     ) -> None:
         query = Query.of(key, weight, where, group)
         super().__init__(
-            LargestChanges(query, k, sketch, intervals, checked_aspects(may_differ)), weighted, fanout
+            LargestChanges(query, k, sketch, intervals, checked_aspects(may_differ), rank, only),
+            weighted,
+            fanout,
         )
         self._exact, self._rule = exact, Succession(first_window, silent_windows)
         self._shown = {"k": k, "exact": exact, "intervals": intervals, "fanout": self._fanout}
+        self._shown |= {"rank": rank, "only": only or "any"} if only or rank != "change" else {}
+        self._ranks_shares = rank == "share"
         if exact and sketch is not None and not takes_second_pass([sketch]):
             raise SketchError(
                 f"exact=True needs a FrequencySketch or a ReversibleSketch, not a {type(sketch).__name__}."
@@ -114,6 +120,8 @@ class Changes(_Changes):
         exact: Go over two bounded inputs a second time, to find keys that no summary kept and to count
             them exactly. Where one input is a sketch, the other's keys are candidates for the difference.
         intervals: As for `Sketch.top`.
+        rank: "share" ranks keys by how surprising the change in their share of the total is, as `Shift` rows.
+        only: "new" or "gone" lists just the keys that were certainly absent before, or after.
         key, weight, where, group: As for `TopK`. With a `group`, the output is that of `PerKey`.
         may_differ: Which of "key", "regex", "weight" and "where" two logs may have been read with differently.
         first_window: Whether the first window of one bounded input is ranked, though all its keys are new.
