@@ -10,6 +10,7 @@ from typing import Any
 
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.keys import Key
+from beam_sketch.model.prefix import Prefix
 from beam_sketch.model.ranking import Count, Estimate, Ranking
 from beam_sketch.sketches.protocols import traits
 from beam_sketch.sketches.sketch import Sketch
@@ -26,8 +27,8 @@ def look_up(sketch: Sketch, words: Sequence[str], intervals: str = "certain") ->
         )
     rows = tuple(sketch.estimate_many([_key(word, model) for word in words], intervals=intervals))
     exact = all(row.certain and row.lower == row.upper for row in rows)
-    if leaders is None:
-        # A bare table names no key, so nothing less than all of its weight bounds the others.
+    if leaders is None or any(isinstance(row, Prefix) for row in leaders):
+        # A bare table names no key, and a tree is not ranked by count, so only all the weight bounds the others.
         unlisted = traits(sketch).mass
     else:
         asked = {row.key for row in rows}

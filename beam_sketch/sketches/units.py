@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 from beam_sketch.model.decimals import FINEST, MOST_PLACES, decimal_of
+from beam_sketch.model.prefix import Prefix
 from beam_sketch.model.ranking import Change, Count, Estimate, Ranking
 
-Row = TypeVar("Row", Estimate, Change)
+Row = TypeVar("Row", Estimate, Change, Prefix)
 
 
 class Unit(NamedTuple):
@@ -52,6 +53,8 @@ class Unit(NamedTuple):
         )
         if isinstance(row, Change):
             return Change(*figures, self.count(row.before), self.count(row.after), row.status)
+        if isinstance(row, Prefix):
+            return Prefix(*figures, self.count(row.own), row.depth)
         return Estimate(*figures)
 
     def ranking(self, ranking: Ranking) -> Ranking:

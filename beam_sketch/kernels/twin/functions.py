@@ -14,12 +14,12 @@ import numpy as np
 from beam_sketch.kernels.twin.rewrite import rewrite
 
 _MASK = b"<*>"
-_SCHEME = rb"[A-Za-z][A-Za-z0-9+.-]*://"
+SCHEME = rb"[A-Za-z][A-Za-z0-9+.-]*://"
 _ADDRESS = re.compile(rb"""[ \t"'\[/]*([0-9A-Fa-f:.]++)(?:%[\w.-]+)?\]?+(?:[:#]\d+)?[ \t"'\]]*(?:,|\Z)""")
 _DOTTED_WITH_PORT = re.compile(rb"([^.]*\.[^:]*):\d+")
-_REQUEST = re.compile(rb"(?s)[A-Z]+ (?=/|%s)(.*?)(?: HTTP/\d(?:\.\d)?)?" % _SCHEME)
-_PATH = re.compile(rb"(%s[^/?#]*)?([^?#]*)" % _SCHEME)
-_AUTHORITY = re.compile(rb"(?:%s|//)?([^/\\?#]*)" % _SCHEME)
+REQUEST = re.compile(rb"(?s)[A-Z]+ (?=/|%s)(.*?)(?: HTTP/\d(?:\.\d)?)?" % SCHEME)
+_PATH = re.compile(rb"(%s[^/?#]*)?([^?#]*)" % SCHEME)
+_AUTHORITY = re.compile(rb"(?:%s|//)?([^/\\?#]*)" % SCHEME)
 _HOST = re.compile(rb"([\w\x80-\xff][\w\x80-\xff.-]*)(?::\d*)?")
 _VERSION = re.compile(rb"[vV]\d{1,2}(?:(?:[._p]|alpha|beta)\d{0,2})*")
 _STANDARD = re.compile(rb"(?i)(?:utf|sha|iso|x86)[\d_-]{0,8}")
@@ -31,7 +31,7 @@ _SWITCH = re.compile(rb"\d(?=[A-Za-z])|[A-Za-z](?=\d)")
 
 def subnet(offsets: np.ndarray, data: np.ndarray, ipv4_bits: int, ipv6_bits: int) -> tuple[bytes, bytes]:
     def of(value: bytes) -> bytes:
-        if (address := _address(value)) is None:
+        if (address := read_address(value)) is None:
             return b""
         bits = ipv4_bits if address.version == 4 else ipv6_bits
         return str(ip_network((address, bits), strict=False)).encode()
@@ -44,7 +44,7 @@ def within(offsets: np.ndarray, data: np.ndarray, first: bytes, bits: int) -> tu
     network = ip_network((first, bits), strict=False)
 
     def of(value: bytes) -> bytes:
-        address = _address(value)
+        address = read_address(value)
         return b"1" if address is not None and address in network else b""
 
     return rewrite(of, offsets, data)
@@ -68,7 +68,7 @@ def domain(offsets: np.ndarray, data: np.ndarray, labels: int) -> tuple[bytes, b
 
     def of(value: bytes) -> bytes:
         host = _groups(_AUTHORITY, value.strip(b" \t\"'<>"))[0].rpartition(b"@")[2]
-        if (address := _address(host)) is not None:
+        if (address := read_address(host)) is not None:
             return str(address).encode()
         name = _HOST.fullmatch(host)
         return b".".join(name[1].rstrip(b".").split(b".")[-labels:]) if name else b""
@@ -82,7 +82,7 @@ def _groups(pattern: re.Pattern[bytes], text: bytes) -> tuple[bytes, ...]:
     return match.groups(b"")
 
 
-def _address(value: bytes) -> IPv4Address | IPv6Address | None:
+def read_address(value: bytes) -> IPv4Address | IPv6Address | None:
     if not (match := _ADDRESS.match(value)):
         return None
     try:
@@ -93,7 +93,7 @@ def _address(value: bytes) -> IPv4Address | IPv6Address | None:
 
 
 def _path(value: bytes) -> bytes:
-    if request := _REQUEST.fullmatch(value):
+    if request := REQUEST.fullmatch(value):
         value = request[1]
     origin, path = _groups(_PATH, value)
     return b"/" if origin and not path else b"" if path == b"-" else path
