@@ -11,6 +11,7 @@ from beam_sketch.cli.quoting import command_line
 from beam_sketch.cli.table import Screen, text
 from beam_sketch.cli.targets import write_file
 from beam_sketch.columns.query import split_at_commas
+from beam_sketch.model.prefix import Prefix
 from beam_sketch.model.ranking import Ranking
 from beam_sketch.model.records import Records
 from beam_sketch.sources.files.storage import Storage
@@ -31,7 +32,18 @@ def subject_of(args: Arguments, definition: Mapping[str, Any] | None) -> Subject
     fields = tuple(map(_title, names))
     weight = None if weight is None else _title(weight)
     groups = split_at_commas(",".join(args.group)) if args.group else []
-    return Subject(args.command, fields, weight, args.window is not None, tuple(map(_title, groups)))
+    distinct = split_at_commas(",".join(args.distinct)) if args.distinct else stored.get("distinct")
+    return Subject(
+        args.command,
+        fields,
+        weight,
+        args.window is not None,
+        tuple(map(_title, groups)),
+        distinct=tuple(map(_title, distinct)) if isinstance(distinct, list) else (),
+        prefixes=bool(args.prefixes),
+        by_share=args.rank == "share",
+        only=args.only,
+    )
 
 
 class Output:
@@ -54,12 +66,13 @@ class Output:
         elif args.csv:
             self._csv(sections, view)
         else:
-            shown = (each.headed(subject, view) for each in sections if each.window or not subject.windowed)
+            shown = (each for each in sections if each.window or not subject.windowed)
             if args.markdown:
-                self._markdown([block for blocks in shown for block in blocks], view)
+                self._markdown([block for each in shown for block in each.headed(subject, view)], view)
             else:
                 screen = Screen.of_standard_output()
-                console.write("".join(text(blocks, screen) for blocks in shown))
+                view = self._view or ranking_view(subject, screen.blocks)
+                console.write("".join(text(each.headed(subject, view), screen) for each in shown))
         self._started = True
 
     def write_page(self, sections: Sequence[Section], records: Records) -> None:
@@ -104,7 +117,10 @@ def _title(name: object) -> str:
 def _fitted(subject: Subject, sections: Sequence[Section]) -> Subject:
     """Names the parts of keys and groups that came with no names, such as a regular expression's groups."""
     rankings = (section.answer for section in sections if isinstance(section.answer, Ranking))
-    key = next((ranking[0].key for ranking in rankings if ranking.rows), None)
+    row = next((ranking[0] for ranking in rankings if ranking.rows), None)
+    key = row and row.key
+    if isinstance(row, Prefix):
+        subject = subject._replace(prefixes=True)
     if isinstance(key, tuple) and len(key) != len(subject.fields):
         subject = subject._replace(fields=tuple(f"key_{index + 1}" for index in range(len(key))))
     group = next((section.group for section in sections if section.group is not None), None)

@@ -39,7 +39,7 @@ class Screen(NamedTuple):
 
 def table(section: Section, subject: Subject, screen: Screen) -> str:
     """A ranking's window and group, its rows, and the remarks on them."""
-    return text(section.headed(subject, ranking_view(subject)), screen)
+    return text(section.headed(subject, ranking_view(subject, screen.blocks)), screen)
 
 
 def text(blocks: Iterable[Block], screen: Screen) -> str:

@@ -46,13 +46,16 @@ def bars(rows: Sequence[Bar]) -> list[str]:
     return drawings
 
 
-def timeline(sections: Sequence[Section]) -> str:
-    """The counts of the overall leaders, window by window, with a legend."""
+def timeline(sections: Sequence[Section], selective: bool) -> str:
+    """The counts of the overall leaders, window by window, with a legend.
+
+    A `selective` ranking leaves keys out for other reasons than their size.
+    """
     windows = [(each.window, each.ranking) for each in sections if each.window]
     sizes: Counter[Key] = Counter()
     for _, ranking in windows:
         sizes.update({row.key: abs(row.count) for row in ranking.rows})
-    series = {key: list(_points(windows, key)) for key, _ in sizes.most_common(_LEADERS)}
+    series = {key: list(_points(windows, key, selective)) for key, _ in sizes.most_common(_LEADERS)}
     if not series:
         return ""
     first, last = windows[0][0][0], windows[-1][0][0]
@@ -97,13 +100,15 @@ def timeline(sections: Sequence[Section]) -> str:
     )
 
 
-def _points(windows: list[tuple[tuple[int, int], Ranking]], key: Key) -> Iterator[tuple[int, Count | None]]:
+def _points(
+    windows: list[tuple[tuple[int, int], Ranking]], key: Key, selective: bool
+) -> Iterator[tuple[int, Count | None]]:
     """A key's count in each window, or None where the window's ranking does not tell."""
     expected = windows[0][0][0]
     for (start, end), ranking in windows:
         if start > expected:  # Windows that held nothing.
             yield from ((empty, 0) for empty in sorted({expected, start - (end - start)}))
-        absent = None if ranking.unlisted else 0
+        absent = None if ranking.unlisted or selective else 0
         yield start, next((row.count for row in ranking.rows if row.key == key), absent)
         expected = end
 

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from itertools import chain, count
 
-from beam_sketch.model.ranking import Change, Estimate, Ranking
+from beam_sketch.model.decimals import places_of
+from beam_sketch.model.ranking import Change, Estimate, Ranking, Shift
 from beam_sketch.views.document import Bar, Column, Table
 from beam_sketch.views.report import Subject
 from beam_sketch.views.text import key_parts, number, visible
 
+# Before a row: a branch, the last branch, and what stands below each of those.
+_BOXES, _ASCII = ("├─ ", "└─ ", "│  ", "   "), ("|- ", "`- ", "|  ", "   ")
 
-def table_of(ranking: Ranking, subject: Subject) -> Table:
+
+def table_of(ranking: Ranking, subject: Subject, boxes: bool) -> Table:
     """No two columns share a title.
 
     A field whose name is another column's title gets "key" before it, or "sum of" if it is the weight.
@@ -19,8 +25,32 @@ def table_of(ranking: Ranking, subject: Subject) -> Table:
     taken = {column.title for column in (*figures, *notes) if column.role != "count"}
     figures = [_distinct(each, "sum of", taken) if each.role == "count" else each for each in figures]
     keys = [_distinct(each, "key", taken) for each in _keys(ranking, subject)]
-    bars = [Bar(float(row.count), float(row.lower), float(row.upper), row.certain) for row in ranking.rows]
-    return Table([*figures, *notes, *keys], bars)
+    if subject.prefixes:
+        branches = _branches([row.depth for row in ranking.rows], _BOXES if boxes else _ASCII)
+        keys[0] = keys[0]._replace(cells=list(map("".join, zip(branches, keys[0].cells, strict=True))))
+    return Table([*figures, *notes, *keys], _bars(ranking, subject))
+
+
+def has_shares(ranking: Ranking, subject: Subject) -> bool:
+    """Whether it lists shifts in share. Where a side is empty there are none, and no row is a surprise."""
+    return subject.by_share and any(row.surprise for row in ranking.rows)
+
+
+def _bars(ranking: Ranking, subject: Subject) -> list[Bar]:
+    if has_shares(ranking, subject):
+        return [Bar(math.copysign(row.surprise, float(row.after) - row.expected)) for row in ranking.rows]
+    return [Bar(float(row.count), float(row.lower), float(row.upper), row.certain) for row in ranking.rows]
+
+
+def _branches(depths: Sequence[int], marks: tuple[str, str, str, str]) -> list[str]:
+    """What joins each row of a tree to its parent. It goes upwards, to know which depths have a row to come."""
+    branch, last, stem, gap = marks
+    lines, to_come = [], set[int]()
+    for depth in reversed(depths):
+        stems = "".join(stem if level in to_come else gap for level in range(1, depth))
+        lines.append(stems + (branch if depth in to_come else last) if depth else "")
+        to_come = {level for level in to_come if level < depth} | {depth}
+    return lines[::-1]
 
 
 def _distinct(column: Column, prefix: str, taken: set[str]) -> Column:
@@ -38,26 +68,46 @@ def _figures(ranking: Ranking, subject: Subject) -> list[Column]:
     rows = ranking.rows
     counts = [number(row.count, subject.signed) for row in rows]
     columns = []
-    if subject.command != "query":
+    if subject.command != "query" and not subject.prefixes:
         columns.append(Column("#", [str(rank) for rank in range(1, len(rows) + 1)], "rank"))
     if subject.command == "diff":
         columns.append(Column("before", [number(row.before) for row in rows], "number"))
         columns.append(Column("after", [number(row.after) for row in rows], "number"))
+        if has_shares(ranking, subject):
+            return [*columns, *_shift_figures(ranking)]
         return [*columns, Column("change", counts, "count")]
     if subject.command == "unmatched":
         return [*columns, Column("left - right", counts, "count")]
-    columns.append(Column(visible(subject.weight or "count"), counts, "count"))
-    # A share means nothing once negative weights have cancelled part of the total.
-    if ranking.total > 0 and all(0 <= row.count <= ranking.total for row in rows):
+    columns.append(Column(visible(subject.measure or "count"), counts, "count"))
+    # A share means nothing once negative weights have cancelled part of the total, or where keys have values in common.
+    if not subject.distinct and ranking.total > 0 and all(0 <= row.count <= ranking.total for row in rows):
         columns.append(
             Column("share", [_share(float(row.count) / float(ranking.total)) for row in rows], "number")
         )
+    if subject.prefixes:
+        columns.append(Column("own", [number(row.own) for row in rows], "number"))
     return columns
+
+
+def _shift_figures(ranking: Ranking) -> list[Column]:
+    """The count expected, the shares where the sides' totals can be told, and the surprise."""
+    rows: Sequence[Shift] = ranking.rows
+    places = places_of(ranking.total)
+    expected = [f"{row.expected:,.{places + (0 < row.expected * 10**places < 10)}f}" for row in rows]
+    columns = [Column("expected", expected, "number")]
+    # A ranking holds no side's total. Their ratio and their difference give both, unless they are equal.
+    growth = next((row.expected / float(row.before) for row in rows if row.before), 1.0)
+    if abs(growth - 1) > 1e-9:
+        before = float(ranking.total) / (growth - 1)
+        shares = ((float(row.before) / before, float(row.after) / (before * growth)) for row in rows)
+        columns.append(Column("share", [" to ".join(map(_fine_share, pair)) for pair in shares], "number"))
+    return [*columns, Column("surprise", [f"{row.surprise:,.1f}" for row in rows], "count")]
 
 
 def _notes(ranking: Ranking, subject: Subject) -> list[Column]:
     """The intervals and the marks "new" and "gone", each only if some row has one."""
-    columns = [Column("interval", [interval(row, subject.signed) for row in ranking.rows], "note")]
+    title = "change" if has_shares(ranking, subject) else "interval"
+    columns = [Column(title, [interval(row, subject.signed) for row in ranking.rows], "note")]
     if subject.command == "diff":
         columns.append(Column("status", [row.status for row in ranking.rows], "note"))
     return [column for column in columns if any(column.cells)]
@@ -86,3 +136,9 @@ def interval(row: Estimate | Change, signed: bool) -> str:
 
 def _share(fraction: float) -> str:
     return "<0.1%" if 0 < fraction < 0.0005 else f"{fraction:.1%}"
+
+
+def _fine_share(fraction: float) -> str:
+    """To two figures of its distance from none or all, since a rare key's share can move far and stay small."""
+    distance = round(min(fraction, 1 - fraction), 12)
+    return f"{fraction:.{max(1, -1 - math.floor(math.log10(distance))) if distance > 0 else 0}%}"

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from html import escape
 
 from beam_sketch.model.plain import holds_changes
-from beam_sketch.model.ranking import Ranking
+from beam_sketch.model.prefix import Prefix
+from beam_sketch.model.ranking import Ranking, Shift
 from beam_sketch.views.document import Block, Column, Command, Figure, Paragraph, Table, View
 from beam_sketch.views.rankings import ranking_view
 from beam_sketch.views.report import Subject
@@ -23,7 +24,16 @@ def html_of(answer: object, view: View) -> str:
 
 def html_table(ranking: Ranking) -> str:
     """The same for a ranking, of which only its rows say what was asked."""
-    return html_of(ranking, ranking_view(Subject("diff" if holds_changes(ranking) else "top")))
+    first, changes = next(iter(ranking.rows), None), holds_changes(ranking)
+    # Keys that are all new may have been chosen for it. What is then said of the rest holds either way.
+    statuses = {row.status for row in ranking.rows} if changes else set()
+    subject = Subject(
+        "diff" if changes else "top",
+        prefixes=isinstance(first, Prefix),
+        by_share=isinstance(first, Shift),
+        only=statuses.pop() or None if len(statuses) == 1 else None,
+    )
+    return html_of(ranking, ranking_view(subject))
 
 
 def _block(block: Block) -> str:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from beam_sketch.model.keys import Key
-from beam_sketch.model.ranking import Ranking
+from beam_sketch.model.prefix import Prefix
+from beam_sketch.model.ranking import Change, Estimate, Ranking, Shift
 from beam_sketch.views.document import Block, Panel, Paragraph, View
 from beam_sketch.views.text import instant, key_parts, visible
 
@@ -22,6 +23,10 @@ class Subject(NamedTuple):
         weight: The field that was summed, if any.
         windowed: Whether there is one ranking per window.
         groups: The names of the group's fields, where there is one ranking per group.
+        distinct: The fields whose different values were counted, if any.
+        prefixes: Whether the rows are `Prefix`es.
+        by_share: Whether they are `Shift`s.
+        only: "new" or "gone", where a diff lists only such keys.
     """
 
     command: str = "top"
@@ -29,6 +34,22 @@ class Subject(NamedTuple):
     weight: str | None = None
     windowed: bool = False
     groups: tuple[str, ...] = ()
+    distinct: tuple[str, ...] = ()
+    prefixes: bool = False
+    by_share: bool = False
+    only: str | None = None
+
+    @property
+    def figures(self) -> tuple[str, ...]:
+        """The names of a row's fields after its key."""
+        if self.command == "diff":
+            return (Shift if self.by_share else Change)._fields[1:]
+        return (Prefix if self.prefixes else Estimate)._fields[1:]
+
+    @property
+    def measure(self) -> str | None:
+        """What a key's count is, unless it is its number of records."""
+        return f"distinct {', '.join(self.distinct)}" if self.distinct else self.weight
 
     @property
     def signed(self) -> bool:
