@@ -95,8 +95,8 @@ def timeline(sections: Sequence[Section], selective: bool) -> str:
         shapes.append(f'<g class="series s{index}"><path d="{"".join(path)}"/>{"".join(dots)}</g>')
         legend.append(f'<li><span class="swatch s{index}"></span><bdi>{name}</bdi></li>')
     return (
-        f'<svg class="timeline" viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="Leaders over time">'
-        f'{"".join(shapes)}</svg><ul class="legend">{"".join(legend)}</ul>'
+        f'<div class="scroll"><svg class="timeline" viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" '
+        f'aria-label="Leaders over time">{"".join(shapes)}</svg></div><ul class="legend">{"".join(legend)}</ul>'
     )
 
 

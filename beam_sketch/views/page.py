@@ -12,7 +12,7 @@ from beam_sketch.model.records import Records
 from beam_sketch.views.charts import bars
 from beam_sketch.views.document import Block, Column, Command, Figure, Panel, Paragraph, Table, View
 from beam_sketch.views.remarks import account
-from beam_sketch.views.report import NOTHING, PARTIAL, Section, Subject
+from beam_sketch.views.report import PARTIAL, Section, Subject
 from beam_sketch.views.text import plural, visible
 
 MAX_WINDOW_TABLES = 500
@@ -47,13 +47,13 @@ def html_page(
 
 def _body(sections: Sequence[Section], subject: Subject, view: View) -> list[Block]:
     shown = [each for each in sections if each.window or not subject.windowed]
-    # A section's own warning may be folded away.
+    # The warning comes first, and is said again for a section that may be read alone.
     warning = [Paragraph(PARTIAL, "caution")] if any(each.partial for each in sections) else []
     if any(each.group is not None for each in shown):
         return [*warning, _groups([each for each in shown if each.group is not None], subject, view)]
     if subject.windowed:
         return [*warning, *_windows(shown, view, MAX_WINDOW_TABLES)]
-    return sections[0].blocks(view) if sections else [Paragraph(NOTHING)]
+    return [*warning, *view.blocks(sections[0].answer)] if sections else [Paragraph("No record was counted.")]
 
 
 def _groups(sections: list[Section], subject: Subject, view: View) -> Panel:
@@ -119,7 +119,7 @@ def _table(table: Table) -> str:
     titles = _titles(before) + '<th class="bar"></th>' * len(drawn) + _titles(after)
     head = f"<thead><tr>{titles}</tr></thead>" if table.titled else ""
     kind = "ranking essential" if table.essential else "ranking"
-    return f'<div class="{kind}"><table>{head}<tbody>\n{rows}\n</tbody></table></div>'
+    return f'<div class="scroll {kind}"><table>{head}<tbody>\n{rows}\n</tbody></table></div>'
 
 
 def _titles(columns: list[Column]) -> str:

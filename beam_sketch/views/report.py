@@ -11,7 +11,6 @@ from beam_sketch.views.document import Block, Panel, Paragraph, View
 from beam_sketch.views.text import instant, key_parts, visible
 
 PARTIAL = "Partial: reading was interrupted, so this covers only the records read until then."
-NOTHING = "No record was counted."
 
 
 class Subject(NamedTuple):
