@@ -22,25 +22,28 @@ from beam_sketch.views.remarks import account
 from beam_sketch.views.report import PARTIAL, Section, Subject
 
 
-def subject_of(args: Arguments, definition: Mapping[str, Any] | None) -> Subject:
-    """What was asked, as the user spelt it or else as a sketch records it."""
+def subject_of(args: Arguments, definition: Mapping[str, Any] | None, sample: object = None) -> Subject:
+    """What was asked, as the user spelt it or else as a sketch records it.
+
+    A definition does not say what kind of sketch it is of, so a stored one needs to be given as `sample`.
+    """
     stored = definition or {}
-    names = split_at_commas(",".join(args.key or args.field)) if args.key or args.field else stored.get("key")
-    if not isinstance(names, list) or (names == ["regex"] and "regex" in stored):
-        names = []
+    recorded = stored.get("key")
+    if not isinstance(recorded, list) or (recorded == ["regex"] and "regex" in stored):
+        recorded = []
+    fields, distinct = tuple(map(_title, recorded)), _titles(args.distinct)
+    # A sketch of distinct values records their fields after those of the key.
+    if width := getattr(sample, "key_fields", distinct and len(fields) - len(distinct)):
+        fields, distinct = fields[:width], distinct or fields[width:] or ("values",)
     weight = args.weight or stored.get("weight")
-    fields = tuple(map(_title, names))
-    weight = None if weight is None else _title(weight)
-    groups = split_at_commas(",".join(args.group)) if args.group else []
-    distinct = split_at_commas(",".join(args.distinct)) if args.distinct else stored.get("distinct")
     return Subject(
         args.command,
-        fields,
-        weight,
+        _titles(args.key or args.field) or fields,
+        None if weight is None else _title(weight),
         args.window is not None,
-        tuple(map(_title, groups)),
-        distinct=tuple(map(_title, distinct)) if isinstance(distinct, list) else (),
-        prefixes=bool(args.prefixes),
+        _titles(args.group),
+        distinct=distinct,
+        prefixes=args.command == "top" and bool(args.prefixes or type(sample).__name__ == "PrefixSketch"),
         by_share=args.rank == "share",
         only=args.only,
     )
@@ -107,6 +110,10 @@ class Output:
         else:
             blocks.append(Paragraph(f"{account(self._account)}.", "remark"))
             console.write(head + markdown(blocks, 3).removesuffix("\n"), "utf-8")
+
+
+def _titles(flag: Sequence[str] | None) -> tuple[str, ...]:
+    return tuple(map(_title, split_at_commas(",".join(flag)))) if flag else ()
 
 
 def _title(name: object) -> str:

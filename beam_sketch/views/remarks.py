@@ -18,9 +18,11 @@ def summary(ranking: Ranking, subject: Subject) -> str:
     if subject.command == "unmatched":
         differ = f"{plural(len(ranking), 'key')} unmatched" if ranking.rows else "Every key matches"
         return f"{differ}. Left minus right is {total} in all."
-    if subject.command == "query":
-        return f"Total {total}."
     sentences = [f"Total change {total}." if subject.signed else f"Total {total}."]
+    if subject.distinct:  # Its total is not the sum of its counts.
+        sentences = [f"From {plural(ranking.total, 'record')}."]
+    if subject.command == "query":
+        return sentences[0]
     if subject.signed and ranking.exact and not ranking.rows:
         if subject.only:
             return f"No key is {subject.only}. {sentences[0]}"

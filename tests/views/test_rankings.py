@@ -112,3 +112,15 @@ def test_a_prefix_that_a_window_does_not_list_is_not_charted_as_zero():
 )
 def test_the_subject_alone_gives_the_csv_header(subject, more):
     assert csv_header(subject, ranking_view(subject)) == f"key,count,lower,upper,certain{more}\n"
+
+
+def test_distinct_counts_have_their_own_title_and_no_share():
+    rows = [{"ip": ip, "user": user} for ip, user in ("ax", "ay", "ax", "bx")]
+    ranking = bs.ask(rows, {"spray": q.Distinct("ip", 1, of="user")})["spray"]
+    subject = Subject(fields=("ip",), distinct=("user",))
+    assert cells(ranking, subject) == [
+        ["#", "distinct user", "ip"],
+        ["1", "2", "a"],
+        ["From 4 records. Exact. No other key has more than 1."],
+    ]
+    assert ranking_view(subject).title == "Top ip by distinct user"
