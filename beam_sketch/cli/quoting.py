@@ -9,7 +9,12 @@ from collections.abc import Iterable
 
 def command_line(words: Iterable[str]) -> str:
     """A `beam-sketch` command in which a shell reads each word as it stands."""
-    return " ".join(["beam-sketch", *map(_quoted, words)])
+    return shell_words(["beam-sketch", *words])
+
+
+def shell_words(words: Iterable[str]) -> str:
+    """Part of such a command."""
+    return " ".join(map(_quoted, words))
 
 
 def as_operand(path: str) -> str:

@@ -33,9 +33,9 @@ def parse_range(
     return first, last
 
 
-def parse_moment(option: str, moment: Moment) -> int:
-    """One time in microseconds since 1970. A date that names no zone is in UTC."""
-    return _micros(option, moment, Clock(now=time.time()))
+def parse_moment(option: str, moment: Moment, timezone: str | None = None) -> int:
+    """One time in microseconds since 1970. A date that names no zone is in `timezone`, or else in UTC."""
+    return _micros(option, moment, Clock(timezone, now=time.time()))
 
 
 def _micros(option: str, moment: Moment, clock: Clock) -> int:

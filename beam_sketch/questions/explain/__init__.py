@@ -1,0 +1,1 @@
+"""What sets some records apart? docs/explain.md gives the method."""
