@@ -37,7 +37,8 @@ def tree(counters: Named, total: int, least: int, k: int | None) -> tuple[tuple[
 
     `counters` counts every level. Of more than `k` rows, those that own most are kept.
     """
-    rows = counters.rows()
+    # A prefix as small as the error may have no counter, and its parent would then be listed in its place.
+    rows, least = counters.rows(), max(least, counters.error + 1)
     large = rows.upper >= least
     root, nodes = _grown(counters, KeyColumn.of(rows.keys.names(np.flatnonzero(large))), total)
     for node in root.children:

@@ -138,13 +138,13 @@ class PrefixSketch(Sketch):
 
     def _tree(self, share: Fraction, k: int | None) -> Ranking:
         total = self._ledger.total
-        rows, unlisted = tree(self._levels(), total, max(1, math.ceil(share * total)), k)
+        rows, unlisted = tree(self._levels(), total, math.ceil(share * total), k)
         return Ranking(
             rows,
             total=total,
             exact=self._names_all,
             unlisted=unlisted,
-            stands_out=any(row.lower > self._named.error for row in rows),
+            stands_out=bool(rows),
             records=self.records,
         )
 

@@ -56,7 +56,7 @@ static byte *put_network(byte *to, Text p, Text end, bool strict) {
 
 static byte *put_path(byte *to, Text p, Text end, bool strict) {
     const bool rooted = *p == '/' || find_target(&p, &end);
-    Text host = past_scheme(p, end), stop = until(p, end, ENDS_PATH);
+    Text host = past_scheme(p, end), stop = find(p, find(p, end, '?'), '#');
     if (!rooted && !host && (find(p, stop, '/') == stop || find(p, end, ' ') < end)) return NULL;
     byte *const path = to + 1, *done = put_node(to, PAGE, p, stop);
     if (host) {
