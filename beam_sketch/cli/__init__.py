@@ -67,6 +67,6 @@ def _run(argv: list[str]) -> int:
     except MemoryError:
         problem = "Out of memory. Lower --memory, or with --window, take longer windows."
     else:
-        return 0
+        return _INTERRUPTED if args.interrupted else 0
     console.note(f"beam-sketch: {problem}")
     return 2

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import re
-from itertools import combinations
 from types import SimpleNamespace
 from typing import Any
 
-from beam_sketch.cli import console
+from beam_sketch.cli import combinations, console
 from beam_sketch.cli.flags import COMMANDS, Command, Flag
 from beam_sketch.model.errors import SketchError
-
-_KINDS = ("sparse", "reversible", "datasketches")
 
 
 class Answered(Exception):
@@ -26,6 +23,7 @@ class Arguments(SimpleNamespace):
         operands: The words that are not flags.
         beam: With `--runner`, the flags that are not ours, for Beam to accept or refuse.
         words: The whole command line.
+        interrupted: Set once Ctrl-C has cut short a command that still answers.
     """
 
 
@@ -62,8 +60,8 @@ def parse(words: list[str]) -> Arguments:
     for spelling in (_split(word)[0] for word in foreign if _is_flag(word)):
         if values["runner"] is None or spelling.lstrip("-") in values or not spelling.startswith("--"):
             raise _unknown(spelling, name, list(flags))
-    args = Arguments(command=name, operands=operands, beam=foreign, words=words, **values)
-    _check(args, command)
+    args = Arguments(command=name, operands=operands, beam=foreign, words=words, interrupted=False, **values)
+    combinations.check(args, command)
     return args
 
 
@@ -122,47 +120,6 @@ def _store(values: dict[str, Any], flag: Flag, text: str | None) -> None:
         values[flag.attribute] = int(text)
     else:
         values[flag.attribute] = text
-
-
-def _check(args: Arguments, command: Command) -> None:
-    count = len(args.operands)
-    too_many = command.most is not None and count > command.most
-    if count < command.least or too_many or (args.command == "diff" and count == 1 and not args.window):
-        advice = " Quote a pattern, so that the shell leaves it as one word." if too_many else ""
-        raise SketchError(f"Usage: beam-sketch {args.command} {command.operands}.{advice}")
-    if args.command in ("build", "merge") and args.output is None:
-        raise SketchError(f"{args.command} needs a file to write: -o {command.operands[-1]}.")
-    if args.html == "-":
-        raise SketchError("--html takes a file. Standard output holds the table, or the JSON or CSV.")
-    for first, second in (
-        ("json", "csv"),
-        ("threads", "runner"),
-        ("half-life", "window"),
-        ("append", "datasketches"),
-        *combinations(_KINDS, 2),
-    ):
-        if getattr(args, first.replace("-", "_")) and getattr(args, second):
-            raise SketchError(f"--{first} and --{second} do not go together. Give one of them.")
-    if args.append and not args.window:
-        raise SketchError("--append adds to a store of windows, so it needs --window.")
-    if args.writer and not args.append:
-        raise SketchError("--writer applies only to --append. Add it, or leave --writer out.")
-    if args.lateness is not None and args.window is None:
-        raise SketchError("--lateness applies only to windows. Add --window, or leave it out.")
-    # `build` reads times in any case, for the sketch's time range.
-    dated = args.command in ("build", "summary", "explain", "timeline")
-    if args.time is not None and not (args.window or args.since or args.until or args.at or dated):
-        raise SketchError(
-            "--time applies only to windows, --since and --until. Add --window, or leave it out."
-        )
-    for flag, given in (
-        ("--first-window", args.first_window),
-        ("--no-silent-windows", args.no_silent_windows),
-    ):
-        if given and count != 1:
-            raise SketchError(f"{flag} applies only to the successive windows of one input. Leave it out.")
-    if args.may_differ and count != 2:
-        raise SketchError("--may-differ applies only to two inputs. Leave it out.")
 
 
 def _unknown(spelling: str, name: str, known: list[str]) -> SketchError:

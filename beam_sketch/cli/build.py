@@ -24,7 +24,7 @@ def run(args: Arguments) -> None:
         return
     job = Job(args, [args.operands])
     (side,) = job.count()
-    records = sum((sketch.records for sketch in side.sketches.values()), Records())
+    records = side.records
     if window := job.request.timing.window:
         # Merging the folder gives back the whole account, since the last file takes what has no window.
         sketches = by_start(side.sketches, max)

@@ -74,7 +74,12 @@ def wants_colour() -> bool:
 
 def can_show(text: str) -> bool:
     """Whether standard output's encoding has every character of `text`."""
-    return _encodable(text, sys.stdout) == text
+    return encodable(text) == text
+
+
+def encodable(text: str) -> str:
+    """`text` as standard output will show it."""
+    return _encodable(text, sys.stdout)
 
 
 def _encodable(text: str, stream: TextIO) -> str:

@@ -8,6 +8,7 @@ from typing import Any, BinaryIO, cast
 
 from beam_sketch.cli import console
 from beam_sketch.cli.arguments import Arguments
+from beam_sketch.cli.kinds import command_of, flag_of
 from beam_sketch.cli.quoting import as_operand, command_line
 from beam_sketch.engine.inputs import find_inputs, load_stored, open_pipe
 from beam_sketch.model.errors import SketchError
@@ -116,9 +117,11 @@ def _values(values: Sequence[str], room: int) -> str:
 def _sketch_facts(sketch: Sketch, file: LogFile) -> Facts:
     facts = description(sketch)
     words = ["top", _operand(file)]
-    if "needed" in facts:
+    if command := command_of(sketch):
+        words = [command, _operand(file)]
+    elif "needed" in facts:
         words = ["unmatched", _operand(file), "OTHER"]
-    elif "keys" not in facts:
+    elif "keys" not in facts and not flag_of(sketch):
         words = ["query", _operand(file), "KEY"]
     return {
         "file": file.path,

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from beam_sketch.cli import accounting, console
 from beam_sketch.cli.arguments import Arguments
 from beam_sketch.cli.job import Job
+from beam_sketch.cli.kinds import command_of, flag_of
 from beam_sketch.cli.output import Output, subject_of
 from beam_sketch.engine.answers import Lineup, in_order, side_by_side
 from beam_sketch.engine.cells import Cell
-from beam_sketch.engine.passes import Shortlists
-from beam_sketch.engine.sides import Side
+from beam_sketch.engine.passes import Shortlists, Sides
+from beam_sketch.engine.sides import CountPipe, Side
 from beam_sketch.model.decimals import FINEST
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.ranking import Count, Ranking
@@ -20,11 +22,18 @@ from beam_sketch.sketches.protocols import traits
 from beam_sketch.views.report import Section
 from beam_sketch.views.text import number
 
+ONE_WINDOW = "All the records lie in one window, so there is none before it to compare with."
 
-def count_rankable(job: Job, subtracting: bool) -> list[Side]:
+
+def count_rankable(job: Job, subtracting: bool, count_pipe: CountPipe | None = None) -> list[Side]:
     """The first pass. Refuses a stored sketch that cannot give a ranking, with a way out that needs no Python."""
-    sides = job.count()
+    sides = job.count(count_pipe=count_pipe)
     for side in sides:
+        check_keyed(side)
+        if subtracting and (flag := flag_of(side.sample)):
+            raise SketchError(
+                f"{side.name} was built with --{flag}, so it cannot be subtracted. Read it with `beam-sketch top`."
+            )
         if not traits(side.sample).names_keys:
             raise SketchError(
                 f"{side.name} is a {type(side.sample).__name__}, which stores no names. "
@@ -36,6 +45,15 @@ def count_rankable(job: Job, subtracting: bool) -> list[Side]:
                 "logs, or sketches that `beam-sketch build` made without --datasketches."
             )
     return sides
+
+
+def check_keyed(side: Side) -> None:
+    """Refuses a stored sketch of whole records."""
+    if command := command_of(side.sample):
+        raise SketchError(
+            f"{side.name} is a stored {type(side.sample).__name__}, which counts no one key. "
+            f"Read it with `beam-sketch {command}`."
+        )
 
 
 def paired(job: Job, sides: Sequence[Side], may_differ: Sequence[str]) -> Lineup:
@@ -59,13 +77,37 @@ def second_pass(job: Job, args: Arguments, shifts: list[int]) -> Callable[[Short
         )
 
     def recount(shortlists: Shortlists) -> Shortlists:
-        filled = job.engine.recount([inputs.logs for inputs in sides], job.request, shortlists, shifts)
+        if job.partial:
+            return {}
+        try:
+            filled = _recounted(job, [inputs.logs for inputs in sides], shortlists, shifts)
+        except KeyboardInterrupt:
+            args.interrupted = True
+            console.note(
+                "The second pass was interrupted. This is the first pass's answer, from every record."
+            )
+            return {}
         for side, inputs in enumerate(sides):
             for shortlist in filled.values() if inputs.files != inputs.logs else ():
                 shortlist.pass_over(side)
         return filled
 
     return recount if any(inputs.logs for inputs in sides) else None
+
+
+def _recounted(job: Job, logs: Sides, shortlists: Shortlists, shifts: list[int]) -> Shortlists:
+    if job.at is None:
+        return job.engine.recount(logs, job.request, shortlists, shifts)
+    from beam_sketch.engine.periods import PeriodsRecount
+
+    parting: Any = {cell: PeriodsRecount(job.at, each) for cell, each in shortlists.items()}
+    parting = job.engine.recount(logs[:1], job.request, parting, [0])
+    return {cell: each.shortlist for cell, each in parting.items()}
+
+
+def wanted(args: Arguments, k: int) -> int:
+    """How many rows a complete list has, or 0 where only keys of some kind are listed."""
+    return 0 if args.only or args.prefixes else k
 
 
 def show(
@@ -77,7 +119,7 @@ def show(
     k: int = 0,
 ) -> None:
     """Writes the page, the rankings and the account. `k` is how many keys each was to list."""
-    sections = [section_of(job, *answer) for answer in in_order(rankings, lineup.accounts)]
+    sections = [section_of(job, *answer, job.partial) for answer in in_order(rankings, lineup.accounts)]
     output, records = (
         Output(args, subject_of(args, sides[0].sample.definition), job.engine.storage),
         lineup.records,
@@ -106,7 +148,7 @@ def note_incomplete(rankings: Sequence[Ranking], k: int) -> None:
         )
 
 
-def section_of(job: Job, cell: Cell, ranking: Ranking) -> Section:
+def section_of(job: Job, cell: Cell, ranking: Ranking, partial: bool) -> Section:
     """A ranking with its window and group."""
     window = None if cell.start is None else (cell.start, cell.start + (job.request.timing.window or 0))
-    return Section(ranking, window, cell.group)
+    return Section(ranking, window, cell.group, partial)

@@ -6,11 +6,12 @@ import io
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any, BinaryIO, NamedTuple, cast
 
-from beam_sketch.columns.batches import Late
+from beam_sketch.columns.batches import Chunk, Late
 from beam_sketch.engine.scan import Placed
+from beam_sketch.engine.stopping import Stop, Stopped
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sketches.loading import looks_stored
 from beam_sketch.sketches.placing import loaded
@@ -25,6 +26,7 @@ from beam_sketch.store.listing import Listing
 _SIGNATURE_BYTES = 8
 _STANDARD_INPUT = LogFile("standard input", None, "-")
 _TICK = 0.1
+_PIPE_BYTES = 1 << 20
 
 
 class Inputs(NamedTuple):
@@ -94,16 +96,23 @@ class Pipe(io.RawIOBase):
         on_idle: If set, it is called with the seconds waited, several times a second, while nothing comes.
     """
 
-    def __init__(self, raw: Any, name: str) -> None:
+    def __init__(self, raw: Any, name: str, stop: Stop | None = None) -> None:
         self.name = name
         self.on_idle: Callable[[float], None] | None = None
-        self._raw = raw
+        self._raw, self._stop = raw, stop
         self._head = b""
         self._ended = False  # A terminal reports its end only once.
+        self._grace = _PIPE_BYTES  # No more than this can have been on its way when a stop was asked for.
         space = memoryview(bytearray(_SIGNATURE_BYTES))
-        while len(self._head) < _SIGNATURE_BYTES and not self._ended:
-            self._head += space[: self._receive(space[: _SIGNATURE_BYTES - len(self._head)])]
+        with suppress(Stopped):
+            while len(self._head) < _SIGNATURE_BYTES and not self._ended and not _is_a_line(self._head):
+                self._head += space[: self._receive(space[: _SIGNATURE_BYTES - len(self._head)])]
         self.stored = looks_stored(self._head)
+
+    @property
+    def stopped(self) -> bool:
+        """Whether a stop was asked for. It then ends with the last whole line that had arrived."""
+        return self._stop is not None and self._stop.asked
 
     def sketch(self) -> Sketch:
         """The stored sketch that the pipe holds."""
@@ -112,9 +121,26 @@ class Pipe(io.RawIOBase):
     def chunks(self, request: Request, late: Late | None = None, tap: Tap | None = None) -> Iterator[Placed]:
         """The log that the pipe holds, as it arrives."""
         line = 0
-        for chunk in read_stream(cast(BinaryIO, self), request, self.name, late, tap):
+        for chunk in self._until_stopped(request, late, tap):
             line += chunk.lines
             yield chunk, f"{self.name}, by line {line}"
+
+    def _until_stopped(self, request: Request, late: Late | None, tap: Tap | None) -> Iterator[Chunk]:
+        held: bytearray | None = bytearray()  # The reader keeps lines back until they settle the format.
+
+        def tapped(text: memoryview) -> None:
+            if held is not None:
+                held.extend(text)
+            if tap is not None:
+                tap(text)
+
+        try:
+            for chunk in read_stream(cast(BinaryIO, self), request, self.name, late, tapped):
+                held = None
+                yield chunk
+        except Stopped:
+            if held:
+                yield from read_stream(io.BytesIO(held[: held.rfind(b"\n") + 1]), request, self.name, late)
 
     def readable(self) -> bool:
         return True
@@ -131,36 +157,53 @@ class Pipe(io.RawIOBase):
     def _receive(self, view: memoryview) -> int:
         if self._ended or not len(view):
             return 0
-        if self.on_idle is not None:
+        if self.on_idle is not None or self._stop is not None:
             self._wait()
         while (count := self._raw.readinto(view)) is None:  # Its other user has made it non-blocking.
             self._wait()
+        if self.stopped:
+            self._grace -= count
+            if not count:  # Ctrl-C ends the writer too, perhaps in the middle of a line.
+                raise Stopped
         self._ended = not count
         return int(count)
 
     def _wait(self) -> None:
         from select import select
 
-        while True:
+        while self._grace > 0:
+            stopped = self.stopped
             try:
-                if select([self._raw], [], [], _TICK)[0]:
+                if select([self._raw], [], [], 0 if stopped else _TICK)[0]:
                     return
             except (OSError, ValueError):  # Not every stream can be polled.
-                return
-            if self.on_idle is not None:
+                if not stopped:
+                    return
+            if stopped:
+                break
+            if self.on_idle is not None and not self.stopped:
                 self.on_idle(_TICK)
+        raise Stopped
+
+
+def _is_a_line(head: bytes) -> bool:
+    """No sketch starts like this, so a short first line need not wait for the next."""
+    return b"\n" in head and b" " <= head[:1] <= b"~"
 
 
 @contextmanager
-def open_pipe(file: LogFile) -> Iterator[Pipe]:
-    """Opens standard input or a named pipe, and waits for its first bytes."""
-    if file is not _STANDARD_INPUT:
-        with closing(STORAGE.open(file)) as raw:
-            yield Pipe(_widened(raw), file.path)
-    elif sys.stdin is None:
-        raise SketchError("Standard input is closed.")
-    else:
-        yield Pipe(_widened(getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)), file.path)
+def open_pipe(file: LogFile, stop: Stop | None = None) -> Iterator[Pipe]:
+    """Opens standard input or a named pipe, and waits for its first bytes. With `stop`, Ctrl-C ends its log."""
+    with ExitStack() as stack:
+        if file is not _STANDARD_INPUT:
+            raw: Any = stack.enter_context(closing(STORAGE.open(file)))
+        elif sys.stdin is None:
+            raise SketchError("Standard input is closed.")
+        else:
+            raw = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
+        if stop is not None:
+            stack.enter_context(stop.deferred())
+        yield Pipe(_widened(raw), file.path, stop)
 
 
 def _widened(raw: Any) -> Any:
@@ -168,5 +211,5 @@ def _widened(raw: Any) -> Any:
     with suppress(ImportError, AttributeError, OSError, ValueError):
         import fcntl
 
-        fcntl.fcntl(raw.fileno(), fcntl.F_SETPIPE_SZ, 1 << 20)
+        fcntl.fcntl(raw.fileno(), fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
     return raw

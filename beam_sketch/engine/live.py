@@ -9,19 +9,24 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from beam_sketch.engine.cells import WHOLE, Cell, Cells
+from beam_sketch.engine.cells import WHOLE, Cell, Cells, Summaries
 from beam_sketch.engine.inputs import Pipe
 from beam_sketch.engine.passes import add_chunk
 from beam_sketch.model.batch import account_of
 from beam_sketch.model.ranking import Ranking
 from beam_sketch.model.records import Records
 from beam_sketch.questions.question import Question
+from beam_sketch.sketches.protocols import Summary
 from beam_sketch.sources.request import Request
+
+if TYPE_CHECKING:
+    from beam_sketch.questions.changes import Succession
 
 _SECOND = 1_000_000
 _DEFAULT_LATENESS = 60 * _SECOND
@@ -30,12 +35,17 @@ _CREDIBLE_AHEAD = 15 * 3600 * _SECOND
 _SUSPICIOUS = 20
 _NEVER = -(2**62)
 
+_Entry = tuple[
+    Cell, tuple[Summary, ...], bool
+]  # With the summaries behind its answer, and whether it gets one.
+
 
 class LiveWindows:
     """Counts a pipe by window, and hands each window's ranking to `emit` as it closes.
 
     What has no window to answer for it (late, unparsed, with no time) joins the next ranking's account. What
-    is left at the end goes out in an empty ranking whose start is None.
+    is left at the end goes out in an empty ranking whose start is None. `emit` is also told whether the
+    window is partial: still open when the pipe was stopped. With a `rule`, a window is compared with the last.
 
     Attributes:
         records: The account of everything read so far.
@@ -46,7 +56,8 @@ class LiveWindows:
         request: Request,
         question: Question,
         lateness: int | None,
-        emit: Callable[[Cell, Ranking], None],
+        emit: Callable[[Cell, Ranking, bool], None],
+        rule: Succession | None = None,
     ) -> None:
         assert request.timing.window is not None
         self.records = Records()
@@ -64,6 +75,7 @@ class LiveWindows:
         self._closed_before = _NEVER
         self._idle = 0
         self._carried = Records()
+        self._pairs = None if rule is None else _Pairs(rule, self._window)
 
     def follow(self, pipe: Pipe) -> None:
         """Reads the pipe to its end, and then closes every window."""
@@ -76,9 +88,9 @@ class LiveWindows:
             timed = [each for each in chunk.parts if each.start is not None]
             add_chunk([self._cells], chunk._replace(parts=timed), place)
             self._close_until(self._newest - self._lateness)
-        self._close_until(-_NEVER)
+        self._close_until(-_NEVER, pipe.stopped)
         if self._carried.read:
-            self._emit(WHOLE, Ranking(records=self._carried))
+            self._emit(WHOLE, Ranking(records=self._carried), pipe.stopped)
 
     def _account(self, more: Records) -> None:
         """A mistyped field would otherwise look like a quiet log, for as long as the pipe stays open."""
@@ -108,13 +120,55 @@ class LiveWindows:
         silent = self._longest_silence is not None and self._idle >= self._longest_silence
         self._close_until(self._newest + self._idle - (0 if silent else self._lateness))
 
-    def _close_until(self, moment: int) -> None:
-        starts = {cell.start for cell in self._cells.summaries if cell.start is not None}
-        for start in sorted(start for start in starts if start + self._window <= moment):
-            closed, self._closed_before = self._cells.close(start), start + self._window
+    def _close_until(self, moment: int, partial: bool = False) -> None:
+        held = self._cells.summaries
+        starts = {
+            cell.start for cell in held if cell.start is not None and cell.start + self._window <= moment
+        }
+        if not starts:
+            return
+        latest = max((cell.start or 0 for cell, each in held.items() if each.records.counted), default=_NEVER)
+        for start in sorted(starts):
+            open_from, self._closed_before = self._closed_before, start + self._window
+            closed = self._cells.close(start)
             self._carried = sum(
                 (each.records for each in closed.values() if not each.records.counted), self._carried
             )
-            for cell in sorted((cell for cell in closed if closed[cell].records.counted), key=Cell.order):
-                answer, carried, self._carried = self._question.answer(closed[cell]), self._carried, Records()
-                self._emit(cell, replace(answer, records=carried + answer.records))
+            counted = {cell: each for cell, each in closed.items() if each.records.counted}
+            for cell, summaries, answered in self._lined_up(counted, start, latest):
+                self._carried += summaries[-1].records
+                if answered:
+                    answer, records, self._carried = (
+                        self._question.answer(*summaries),
+                        self._carried,
+                        Records(),
+                    )
+                    self._emit(
+                        cell, replace(answer, records=records), partial and (cell.start or 0) >= open_from
+                    )
+
+    def _lined_up(self, counted: Summaries, start: int, latest: int) -> Iterator[_Entry]:
+        if self._pairs is not None:
+            return self._pairs.closed(counted, start, latest)
+        return ((cell, (counted[cell],), True) for cell in sorted(counted, key=Cell.order))
+
+
+class _Pairs:
+    """Pairs each closing window with the one before, as `each_after_the_last` does with all at hand."""
+
+    def __init__(self, rule: Succession, window: int) -> None:
+        self._rule, self._window = rule, window
+        self._before: Summaries = {}  # Under the cell that each will be compared in.
+        self._first: int | None = None
+
+    def closed(self, counted: Summaries, start: int, latest: int) -> Iterator[_Entry]:
+        """`latest` is the last open window that has counted anything. Silence waits until there is one after it."""
+        if self._first is None and counted:
+            self._first = start
+        silent = (cell for cell in self._before if (cell.start or 0) <= min(start, latest - 1))
+        for cell in sorted({*counted, *silent}, key=Cell.order):
+            blank = (counted[cell] if cell in counted else self._before[cell]).empty()
+            extent = self._first or 0, latest
+            compared = self._rule.compares(cell.start or 0, cell in self._before, cell in counted, extent)
+            yield cell, (self._before.pop(cell, blank), counted.get(cell, blank)), compared
+        self._before.update({cell.later(self._window): summary for cell, summary in counted.items()})

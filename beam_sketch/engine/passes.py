@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Protocol
 from beam_sketch.columns.batches import Chunk
 from beam_sketch.engine.cells import Cell, Cells, Summaries, by_cell
 from beam_sketch.engine.scan import Placed, scan
+from beam_sketch.engine.stopping import Stop
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sketches.protocols import Summary
 from beam_sketch.sources.files.finding import STORAGE, LogFile, Storage
@@ -55,19 +56,22 @@ class Engine(Protocol):
 
 
 class ThisProcess:
-    """The engine that needs no Beam."""
+    """The engine that needs no Beam. With `stop`, Ctrl-C ends a first pass after the block in hand."""
 
     storage: Storage = STORAGE
 
-    def __init__(self, threads: int = 1, progress: Progress = no_progress) -> None:
-        self._threads, self._progress = threads, progress
+    def __init__(self, threads: int = 1, progress: Progress = no_progress, stop: Stop | None = None) -> None:
+        self._threads, self._progress, self._stop = threads, progress, stop
 
     def summarise(self, sides: Sides, request: Request, empties: Sequence[Summary]) -> list[list[Summaries]]:
-        results = []
+        results, stop = [], self._stop
         with self._progress("Reading", _size(sides)) as advance:
             for plans in _planned(sides, request):
-                with closing(scan(plans, self._threads)) as chunks:
-                    results.append(summarise(chunks, empties, advance))
+                with (
+                    stop.deferred() if stop else nullcontext(),
+                    closing(scan(plans, self._threads)) as chunks,
+                ):
+                    results.append(summarise(_until(stop, chunks) if stop else chunks, empties, advance))
         return results
 
     def recount(
@@ -103,6 +107,13 @@ def add_chunk(held: Sequence[Cells], chunk: Chunk, place: str) -> None:
             held[question].add(start, batch)
     except SketchError as error:
         raise SketchError(f"{place}: {error}") from error
+
+
+def _until(stop: Stop, chunks: Iterable[Placed]) -> Iterator[Placed]:
+    for placed in chunks:
+        yield placed
+        if stop.asked:
+            return
 
 
 def _planned(sides: Sides, request: Request) -> Iterator[list[Plan]]:

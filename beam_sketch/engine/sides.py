@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple
 
 from beam_sketch.engine.cells import WHOLE, Cell, Summaries
-from beam_sketch.engine.inputs import Inputs, load_stored, open_pipe
-from beam_sketch.engine.passes import Engine, Progress, no_progress, summarise
+from beam_sketch.engine.inputs import Inputs, Pipe, load_stored, open_pipe
+from beam_sketch.engine.passes import Engine
+from beam_sketch.engine.stopping import Stop
 from beam_sketch.model.batch import Batch
 from beam_sketch.model.errors import SketchError
+from beam_sketch.model.records import Records
 from beam_sketch.sketches.frequency import FrequencySketch
 from beam_sketch.sketches.merging import merge_named
+from beam_sketch.sketches.protocols import Summary
 from beam_sketch.sketches.sketch import Sketch
 from beam_sketch.sources.request import Request
 from beam_sketch.store.listing import Listing
 from beam_sketch.store.reading import sketches_in, steadily
+
+CountPipe = Callable[[Pipe, Summary], Summaries]  # From the pipe and an empty summary.
 
 
 class Side(NamedTuple):
@@ -35,38 +40,56 @@ class Side(NamedTuple):
         """Any of its sketches, which are all of a kind."""
         return next(iter(self.sketches.values()))
 
+    @property
+    def records(self) -> Records:
+        """Its whole account."""
+        return sum((sketch.records for sketch in self.sketches.values()), Records())
+
 
 def first_pass(
     sides: Sequence[Inputs],
     request: Request,
     make_empty: Callable[[Sketch | None], Sketch] | None,
     engine: Engine,
-    progress: Progress = no_progress,
+    count_pipe: CountPipe,
+    *,
+    stop: Stop | None = None,
     half_life: int | None = None,
+    at: int | None = None,
 ) -> list[Side]:
     """`make_empty` gives the sketch for logs. It is shown a stored one, if any, that they must combine with.
 
-    Without it, a log is refused.
+    Without it, a log is refused. With `at`, each side comes back as two: before that time, and from it on.
     """
     for file in (file for inputs in sides for file in inputs.logs if make_empty is None):
         raise _not_stored(file.path)
-    parts: list[list[Side]] = [[] for _ in sides]
+    parts: list[list[list[Side]]] = [[] for _ in sides]  # By side, by input, and by period.
     like = None
     for inputs, found in zip(sides, parts, strict=True):
         for listing in inputs.stores:
-            found.append(Side(listing.folder, _of_store(listing, request, half_life), False))
-            like = found[-1].sample
+            found.append(
+                [Side(listing.folder, each, False) for each in _of_store(listing, request, half_life, at)]
+            )
+            like = found[-1][0].sample
         if inputs.stored:
-            check_whole(inputs.stored[0].path, request)
+            check_whole(inputs.stored[0].path, request, at)
             like = merge_named((file.path, load_stored(file, engine.storage)) for file in inputs.stored)
-            found.append(Side(inputs.stored[0].path, {WHOLE: like}, False))
-    empty = FrequencySketch() if make_empty is None else make_empty(like)
+            found.append([Side(inputs.stored[0].path, {WHOLE: like}, False)])
+    empty: Any = FrequencySketch() if make_empty is None else make_empty(like)
+    if at is not None:
+        from beam_sketch.engine.periods import Periods
 
-    def of_logs(name: str, summaries: Summaries) -> Side:
+        empty = Periods(at, [empty, empty])
+
+    def of_logs(name: str, summaries: dict[Cell, Any]) -> list[Side]:
         if not summaries:  # An empty log still gives a sketch, which says what it would have counted.
             summaries[WHOLE] = empty.empty()
             summaries[WHOLE].update_many(Batch([], definition=request.definition()))
-        return Side(name, cast(dict[Cell, Sketch], summaries), True)
+        if at is None:
+            return [Side(name, summaries, True)]
+        return [
+            Side(name, {cell: each.sketches[n] for cell, each in summaries.items()}, True) for n in (0, 1)
+        ]
 
     if any(inputs.logs for inputs in sides):
         counted = engine.summarise([inputs.logs for inputs in sides], request, [empty])
@@ -75,34 +98,42 @@ def first_pass(
                 found.append(of_logs(inputs.logs[0].path, summaries))
     for inputs, found in zip(sides, parts, strict=True):
         for file in inputs.pipes:
-            with open_pipe(file) as pipe:
+            if stop is not None and stop.asked:
+                break
+            with open_pipe(file, stop) as pipe:
                 if pipe.stored:
-                    check_whole(pipe.name, request)
-                    found.append(Side(pipe.name, {WHOLE: pipe.sketch()}, False))
-                    continue
-                if make_empty is None:
+                    check_whole(pipe.name, request, at)
+                    found.append([Side(pipe.name, {WHOLE: pipe.sketch()}, False)])
+                elif make_empty is None:
                     raise _not_stored(pipe.name)
-                with progress("Reading", None) as advance:
-                    found.append(of_logs(pipe.name, *summarise(pipe.chunks(request), [empty], advance)))
-    return list(map(_added, parts))
+                else:
+                    found.append(of_logs(pipe.name, count_pipe(pipe, empty)))
+    return [_added(period) for found in parts for period in zip(*found, strict=True)]
 
 
-def _of_store(listing: Listing, request: Request, half_life: int | None) -> dict[Cell, Sketch]:
+def _of_store(
+    listing: Listing, request: Request, half_life: int | None, at: int | None
+) -> list[dict[Cell, Sketch]]:
     if request.queries[0].group:
         raise SketchError(
             f"{listing.folder} holds sketches, which `group=` cannot cut up. Name the logs instead."
         )
+    if at is not None and listing.parts:
+        from beam_sketch.engine.periods import stored_periods
+
+        periods = steadily(lambda each: stored_periods(each, request.timing, at), listing)
+        return [{WHOLE: sketch} for sketch in periods]
     found = steadily(lambda each: sketches_in(each, request.timing, half_life), listing)
-    return {Cell(start): sketch for start, sketch in found.items()}
+    return [{Cell(start): sketch for start, sketch in found.items()}]
 
 
-def check_whole(name: str, request: Request) -> None:
+def check_whole(name: str, request: Request, at: int | None = None) -> None:
     """Refuses to cut up the stored sketch of that name."""
     if request.timing.window:
         raise SketchError(
             f"{name} is a stored sketch, which `window=` cannot cut up. Use `window=` when you build it."
         )
-    if option := request.timing.needs_times:
+    if option := request.timing.needs_times or (at is not None and "at"):
         raise SketchError(
             f"{name} is a stored sketch, which `{option}=` cannot cut up. Name a store or the logs."
         )
@@ -110,7 +141,7 @@ def check_whole(name: str, request: Request) -> None:
         raise SketchError(f"{name} is a stored sketch, which `group=` cannot cut up. Name the logs instead.")
 
 
-def _added(parts: list[Side]) -> Side:
+def _added(parts: Sequence[Side]) -> Side:
     if len(parts) == 1:
         return parts[0]
     sketches = {

@@ -71,7 +71,7 @@ def within(listing: Listing, timing: Timing) -> list[Part]:
         if since <= start and start + length <= until:
             chosen += parts
             continue
-        spans = [(part, *_span(listing, part)) for part in parts]
+        spans = spans_in(listing, parts)
         inside = [(part, first, last) for part, first, last in spans if since <= last and first < until]
         chosen += [part for part, *_ in inside]
         spills = any(first < since or until <= last for _, first, last in inside)
@@ -109,6 +109,11 @@ def window_of(listing: Listing, names: Sequence[str], start: int, length: int) -
 def blank(listing: Listing) -> Sketch:
     """An empty sketch that says what the store counts."""
     return cleared(listing.load(listing.parts[-1].name))
+
+
+def spans_in(listing: Listing, parts: Sequence[Part]) -> list[tuple[Part, int, int]]:
+    """Each part with the times of its first and last records."""
+    return [(part, *_span(listing, part)) for part in parts]
 
 
 def _span(listing: Listing, part: Part) -> tuple[int, int]:

@@ -1,11 +1,13 @@
 """Runs the command as a process of its own, and reads what it printed."""
 
+import fcntl
 import json
 import os
 import select
 import signal
 import subprocess
 import sys
+import termios
 import time
 from typing import NamedTuple
 
@@ -96,3 +98,16 @@ def request(second, path="/a", ip="192.0.2.1"):
     """An access log's line, that many seconds into 3 March 2020."""
     stamp = time.strftime("%d/%b/%Y:%H:%M:%S +0000", time.gmtime(1_583_193_600 + second))
     return f'{ip} - - [{stamp}] "GET {path} HTTP/1.1" 200 5\n'.encode()
+
+
+def send(process, text):
+    process.stdin.write(text)
+    process.stdin.flush()
+
+
+def until_taken(process):
+    """Returns once the command has read all that was sent."""
+    deadline = time.monotonic() + PATIENCE
+    while any(fcntl.ioctl(process.stdin, termios.FIONREAD, bytes(4))):
+        assert time.monotonic() < deadline and process.poll() is None
+        time.sleep(0.01)

@@ -1,22 +1,18 @@
 import json
+import random
 import signal
 from collections import Counter
 from pathlib import Path
 
 import pytest
 
-from tests.cli.shell import counts, finish, hear_ctrl_c, read_until, request, spawn
+from tests.cli.shell import counts, finish, hear_ctrl_c, read_until, request, send, spawn
 
 FLAGS = ["--key", "path", "--json"]
 
 
 def totals(objects):
     return [(each["window_start"] and each["window_start"][14:19], each["total"]) for each in objects]
-
-
-def send(process, text):
-    process.stdin.write(text)
-    process.stdin.flush()
 
 
 def next_object(process):
@@ -74,7 +70,7 @@ def test_what_comes_late_after_the_last_window_is_still_accounted_for():
     assert (rest["window_start"], rest["rows"], rest["records"]["late"]) == (None, [], 1)
 
 
-def test_ctrl_c_ends_a_live_run_with_its_account_and_its_page(tmp_path):
+def test_ctrl_c_ends_a_live_run_with_its_open_window_its_account_and_its_page(tmp_path):
     process = spawn(
         "top", "-", *FLAGS, "--window", "1h", "--html", "page.html", cwd=tmp_path, preexec_fn=hear_ctrl_c
     )
@@ -83,7 +79,8 @@ def test_ctrl_c_ends_a_live_run_with_its_account_and_its_page(tmp_path):
     process.send_signal(signal.SIGINT)
     process.wait(60)
     result = finish(process)
-    assert (result.status, result.out) == (130, "")
+    still_open = json.loads(result.out)
+    assert (result.status, still_open["partial"], totals([still_open])) == (130, True, [("00:00", 1)])
     assert result.err.startswith("2 records read") and "Traceback" not in result.err
     assert "/first" in Path(tmp_path, "page.html").read_text()
 
@@ -101,6 +98,45 @@ def test_the_last_record_of_an_idle_application_log_is_in_its_window():
     first = next_object(process)
     finish(process)
     assert counts(first) == [("INFO", 3)]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "",
+        "--first-window",
+        "--no-silent-windows",
+        "--group ip",
+        "--rank share",
+        "--only gone",
+        "--where path!=/0",
+    ],
+)
+def test_a_live_diff_compares_the_same_windows_as_that_of_a_file(run, flags):
+    draw = random.Random(2)
+    seconds = sorted(draw.choice([0, 10, 20, 50, 60, 80, 120]) + draw.randrange(10) for _ in range(25))
+    text = b"".join(
+        request(each, f"/{draw.randrange(3)}", f"192.0.2.{draw.randrange(3)}") for each in seconds
+    )
+    Path("a").write_bytes(text)
+    words = [*FLAGS, "--window", "10s", *flags.split()]
+    live, whole = run("diff", "-", *words, "--lateness", "3s", stdin=text), run("diff", "a", *words)
+    answers = [[{**each, "records": None} for each in result.objects] for result in (live, whole)]
+    assert answers[0] == answers[1] and len(answers[0]) > 3 and live.err == whole.err
+    assert sum(each["records"]["read"] for each in live.objects) == 25
+
+
+def test_a_change_is_printed_as_its_window_closes_while_the_pipe_stays_open():
+    process = spawn("diff", "-", *FLAGS, "--window", "1h", "--lateness", "1h")
+    send(process, request(0) + request(3600, "/b") * 2 + request(10_800, "/c"))
+    assert counts(next_object(process)) == [("/b", 2), ("/a", -1)]
+    silent, last = finish(process, request(1)).objects
+    assert (counts(silent), counts(last), silent["records"]["late"]) == ([("/b", -2)], [("/c", 1)], 1)
+
+
+def test_a_live_diff_of_one_window_says_so(run):
+    result = run("diff", "-", *FLAGS, "--window", "1h", stdin=request(0))
+    assert result.answer["records"]["counted"] == 1 and "one window" in result.err
 
 
 def test_live_csv_has_one_header(run):
