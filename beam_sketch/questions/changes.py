@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from beam_sketch.columns.query import Query
 from beam_sketch.model.errors import SketchError
-from beam_sketch.model.ranking import Ranking
+from beam_sketch.model.ranking import Change, Ranking, Shift
 from beam_sketch.questions.question import Ranked
 from beam_sketch.sketches.changes import every_difference, rank_changes
 from beam_sketch.sketches.merging import ignoring
@@ -47,6 +47,7 @@ class LargestChanges(Ranked):
     ) -> None:
         super().__init__(query, k, sketch, intervals)
         self._may_differ, self._selection = may_differ, Selection.of(rank, only)
+        self.row = Shift if rank == "share" else Change
 
     def answer(self, *summaries: Sketch) -> Ranking:
         before, after = ignoring(summaries, self._may_differ)

@@ -10,13 +10,15 @@ from apache_beam.transforms.window import IntervalWindow
 
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.keys import key_text
-from beam_sketch.model.ranking import Ranking
-from beam_sketch.transforms.lineage import said_upstream
+from beam_sketch.model.prefix import Prefix
+from beam_sketch.model.ranking import Ranking, Shift
+from beam_sketch.questions.prefixes import HeavyPrefixes
+from beam_sketch.transforms.lineage import makers, said_upstream, upstream
 from beam_sketch.views.text import instant
 
 MaybeText = Optional[str]  # noqa: UP045  Beam's schemas take this spelling in every version.
 
-_AMOUNTS = ("count", "lower", "upper", "total", "before", "after", "weight")
+_AMOUNTS = ("count", "lower", "upper", "total", "before", "after", "own", "weight")
 
 
 def row_type(name: str, module: str, number: type, **columns: Any) -> type:
@@ -36,17 +38,30 @@ def rank_row_type(name: str, module: str, number: type, **more: Any) -> type:
     return row_type(name, module, number, **place, **row, **whole, **more)
 
 
-def _with_changes(name: str, number: Any) -> type:
-    side = Optional[number]  # noqa: UP045
-    return rank_row_type(name, __name__, number, before=side, after=side, status=MaybeText)
+def _maybe(kind: Any) -> Any:
+    return Optional[kind]  # noqa: UP045
+
+
+def _with_changes(name: str, number: type, **more: Any) -> type:
+    side = _maybe(number)
+    return rank_row_type(name, __name__, number, before=side, after=side, status=MaybeText, **more)
 
 
 RankedRow = _with_changes("RankedRow", int)
 DecimalRankedRow = _with_changes("DecimalRankedRow", Decimal)
+ShiftRow = _with_changes("ShiftRow", int, expected=_maybe(float), surprise=_maybe(float))
+DecimalShiftRow = _with_changes("DecimalShiftRow", Decimal, expected=_maybe(float), surprise=_maybe(float))
+PrefixRow = _with_changes("PrefixRow", int, own=_maybe(int), depth=_maybe(int))
+DecimalPrefixRow = _with_changes("DecimalPrefixRow", Decimal, own=_maybe(Decimal), depth=_maybe(int))
+
+# The classes, for whole and for decimal counts, of the rankings whose rows have more fields than a `Change`.
+_WIDER = {Shift: (ShiftRow, DecimalShiftRow), Prefix: (PrefixRow, DecimalPrefixRow)}
 
 
 class ToRows(beam.PTransform):
     """Turns each `Ranking`, or (group, `Ranking`), into a row with a schema for each of its keys.
+
+    After a ranking by share the rows also have `expected` and `surprise`, and after one of prefixes `own` and `depth`.
 
     Args:
         decimal: Whether the columns of counts hold `Decimal`s, and not integers. By default they do where a
@@ -60,7 +75,19 @@ class ToRows(beam.PTransform):
     def expand(self, rankings: beam.PCollection) -> beam.PCollection:
         # A schema is fixed before any count is seen.
         decimal = said_upstream(rankings, "_weighs") if self._decimal is None else self._decimal
-        return rankings | "Rows" >> as_rows(DecimalRankedRow if decimal else RankedRow)
+        steps = (step for each in upstream(rankings) for step in makers(each))
+        wider = _WIDER.keys() & {_row_of(getattr(step, "_question", None)) for step in steps}
+        if len(wider) > 1:
+            raise SketchError(
+                "Rankings by share and of prefixes have different columns. Give each its own ToRows."
+            )
+        kinds = _WIDER[wider.pop()] if wider else (RankedRow, DecimalRankedRow)
+        return rankings | "Rows" >> as_rows(kinds[bool(decimal)])
+
+
+def _row_of(question: object) -> type | None:
+    """The class of the rows of a question's rankings, where it says."""
+    return Prefix if isinstance(question, HeavyPrefixes) else getattr(question, "row", None)
 
 
 def as_rows(kind: type) -> beam.PTransform:

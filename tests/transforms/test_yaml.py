@@ -246,3 +246,13 @@ def test_the_manuals_pipeline_runs_from_an_installed_package_outside_the_clone(t
 def test_a_bad_row_fails_the_job_unless_errors_are_handled():
     with pytest.raises(Exception, match="give error_handling"):
         rows(step("Create", elements=[{"user": ["a"]}]), step("TopK", key="user"))
+
+
+def test_changes_take_rank_and_only():
+    inputs = [
+        named(name, "Create", elements=[{"path": key} for key in keys])
+        for name, keys in (("A", "aab"), ("B", "abbbc"))
+    ]
+    moved = named("Moved", "Changes", {"before": "A", "after": "B"}, key="path", rank="share", only="new")
+    ((row,),) = outputs(["Moved"], *inputs, moved)
+    assert (row.key, row.status, row.expected) == ("c", "new", 0) and row.surprise > 0

@@ -54,7 +54,6 @@ class _Changes(Comparison):
         self._exact, self._rule = exact, Succession(first_window, silent_windows)
         self._shown = {"k": k, "exact": exact, "intervals": intervals, "fanout": self._fanout}
         self._shown |= {"rank": rank, "only": only or "any"} if only or rank != "change" else {}
-        self._ranks_shares = rank == "share"
         if exact and sketch is not None and not takes_second_pass([sketch]):
             raise SketchError(
                 f"exact=True needs a FrequencySketch or a ReversibleSketch, not a {type(sketch).__name__}."

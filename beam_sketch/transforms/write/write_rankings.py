@@ -1,6 +1,5 @@
-"""Each window's ranking as a file of JSON."""
+"""Each window's ranking, or other answer, as a file of JSON."""
 
-import json
 import os
 from typing import Any
 
@@ -9,6 +8,7 @@ from apache_beam.transforms.window import FixedWindows, SlidingWindows
 
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.ranking import Ranking
+from beam_sketch.model.report import Report
 from beam_sketch.transforms.read.overlap import check_not_watched
 from beam_sketch.transforms.windows import is_accumulating, why_not_two_stages
 from beam_sketch.transforms.write.pacing import replace
@@ -18,10 +18,10 @@ _MOST_WAITING = 1000
 
 
 class WriteRankings(beam.PTransform):
-    """Keeps each window's latest `Ranking` in `path/START.json`. A reader never sees half of a file.
+    """Keeps each window's latest `Ranking`, or any other answer of `Ask`, in `path/START.json`.
 
-    The windows are fixed or sliding. If they can fire more than once they must accumulate, as those after
-    `WriteSketches` do. In a bucket, a name is written at most once a second.
+    A reader never sees half of a file. The windows are fixed or sliding. If they can fire more than once they must
+    accumulate, as those after `WriteSketches` do. In a bucket, a name is written at most once a second.
 
     Args:
         path: A folder on any of Beam's file systems.
@@ -55,10 +55,10 @@ class _WriteFn(beam.DoFn):
         self._folder = folder.rstrip("/")
 
     def start_bundle(self) -> None:
-        self._latest: dict[Any, Ranking] = {}
+        self._latest: dict[Any, Ranking | Report] = {}
 
     def process(self, ranking: Any, window: Any = beam.DoFn.WindowParam) -> None:
-        if not isinstance(ranking, Ranking):
+        if not isinstance(ranking, (Ranking, Report)):
             raise SketchError(f"WriteRankings takes one ranking for each window, not {ranking!r:.80}.")
         if ranking.records.read >= self._latest.get(window, ranking).records.read:
             self._latest[window] = ranking
@@ -70,5 +70,7 @@ class _WriteFn(beam.DoFn):
         self.start_bundle()
         for window, ranking in latest.items():
             start, end = instant(window.start.micros), instant(window.end.micros)
-            text = json.dumps({**ranking.to_dict(), "window_start": start, "window_end": end})
+            text = (
+                f'{ranking.to_json().removesuffix("}")}, "window_start": "{start}", "window_end": "{end}"}}'
+            )
             replace(f"{self._folder}/{start.replace('-', '').replace(':', '')}.json", f"{text}\n".encode())

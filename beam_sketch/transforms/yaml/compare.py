@@ -38,7 +38,7 @@ class ChangesRows(_Compare):
         k: How many keys to list.
         key: As for `TopK`, as are `weight`, `where`, `group`, `per_group`, `memory`, `seed`, `reversible`, `fanout`,
             `decimal` and `error_handling`.
-        exact: As for `beam_sketch.Changes`, as are `may_differ`, `first_window` and `silent_windows`.
+        exact: As for `beam_sketch.Changes`, as are `may_differ`, `first_window`, `silent_windows`, `rank` and `only`.
     """
 
     def __init__(
@@ -59,6 +59,8 @@ class ChangesRows(_Compare):
         silent_windows: bool = False,
         decimal: bool = False,
         error_handling: Any = None,
+        rank: str = "change",
+        only: MaybeText = None,
     ) -> None:
         super().__init__(
             Changes,
@@ -72,6 +74,8 @@ class ChangesRows(_Compare):
             may_differ=may_differ,
             first_window=first_window,
             silent_windows=silent_windows,
+            rank=rank,
+            only=only,
         )
 
     def expand(self, inputs: Any) -> Any:
