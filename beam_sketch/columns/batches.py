@@ -15,7 +15,6 @@ from beam_sketch.columns.timing import Timing
 from beam_sketch.columns.values import BadValue, present, text_column
 from beam_sketch.model.batch import Batch, account_of
 from beam_sketch.model.records import MAX_EXAMPLES, Records, Reject
-from beam_sketch.model.wide import wide_keys
 
 MAX_KEY_BYTES = 1 << 20
 _INTEGERS = pa.int64()
@@ -66,7 +65,6 @@ def batches_of(
     late: Late | None = None,
 ) -> Iterator[tuple[int | None, Batch]]:
     """One query's batch for each window. Raises BadValue."""
-    count = columns.count
     passed: Mask = None
     for condition, place in binding.conditions:
         passed = both(passed, columns.meets(condition, place))
@@ -78,47 +76,63 @@ def batches_of(
     elif binding.timed:
         times, untimed = columns.times(passed)
     kept, weights = both(passed, ~untimed) if timing.ranged or binding.timed else passed, None
-    wide, width = binding.names is not None, len(binding.keys)
-    named = [columns.value(place) if wide else columns.keys(place, kept) for place in binding.keys]
-    named += [columns.keys(place, kept) for place in binding.groups]
-    needed = named[width:] if wide else named
-    for column in needed:
+    wide = binding.names is not None
+    keys = [] if wide else [columns.keys(place, kept) for place in binding.keys]
+    groups = [columns.keys(place, kept) for place in binding.groups]
+    for column in (*keys, *groups):
         if column.null_count:
             kept = both(kept, present(column))
     if binding.weight is not None:
         weights, lacking = columns.weights(binding.weight, kept)
         kept = both(kept, ~lacking)
-    for column in needed:
+    for column in (*keys, *groups):
         _check_length(column, kept)
+    cuts = list(_cuts(columns, timing, rejects, late, passed, kept, outside))
     own_times = times if binding.timed else columns.known_times() if wide else None
-    focus = np.ones(count if wide else 0, bool)
-    for condition, place in binding.focus:
-        focus = focus & columns.meets(condition, place)
-
-    def batch(rows: np.ndarray | None, records: Records, span: tuple[int, int] | None) -> Batch:
-        chosen = named if rows is None else [rows_of(column, rows) for column in named]
-        if binding.names is None:
-            keys = _joined(chosen[:width])
-        else:
-            fields = dict(zip(binding.names, chosen, strict=False))
-            keys = wide_keys(fields, focus if rows is None else focus[rows])
-        return Batch(
-            keys,
-            weights if weights is None or rows is None else weights[rows],
-            _joined(chosen[width:]) if binding.groups else None,
-            records=records,
-            definition=binding.definition,
-            span=span,
-            times=own_times if own_times is None or rows is None else own_times[rows],
+    if wide:
+        parts = _whole(columns, binding, [cut.rows for cut in cuts], kept)
+    else:
+        parts = (_joined(keys, cut.rows) for cut in cuts)
+    for (start, rows, records, span), part in zip(cuts, parts, strict=True):
+        yield (
+            start,
+            Batch(
+                part,
+                weights if weights is None or rows is None else weights[rows],
+                _joined(groups, rows) if groups else None,
+                records=records,
+                definition=binding.definition,
+                span=span,
+                times=own_times if own_times is None or rows is None else own_times[rows],
+            ),
         )
 
-    examples = tuple(rejects[:MAX_EXAMPLES])
+
+class _Cut(NamedTuple):
+    """A window's start, the positions of its counted records or None for all, its account and its span."""
+
+    start: int | None
+    rows: np.ndarray | None
+    records: Records
+    span: tuple[int, int] | None
+
+
+def _cuts(
+    columns: NamedColumns,
+    timing: Timing,
+    rejects: Sequence[Reject],
+    late: Late | None,
+    passed: Mask,
+    kept: Mask,
+    outside: Mask,
+) -> Iterator[_Cut]:
+    count, examples = columns.count, tuple(rejects[:MAX_EXAMPLES])
     if timing.window is None:
         through, counted = (count if each is None else int(np.count_nonzero(each)) for each in (passed, kept))
         records = Records(counted, count - through, through - counted, len(rejects), 0, examples)
         if records.read:
             rows = None if kept is None or counted == count else np.flatnonzero(kept)
-            yield None, batch(rows, records, columns.span(kept) if timing.spanned else None)
+            yield _Cut(None, rows, records, columns.span(kept) if timing.spanned else None)
         return
 
     passed = np.ones(count, bool) if passed is None else passed
@@ -135,11 +149,11 @@ def batches_of(
         chosen, through = rows[kept[rows]], int(np.count_nonzero(passed[rows]))
         records = Records(len(chosen), len(rows) - through, through - len(chosen))
         span = (int(times[chosen].min()), int(times[chosen].max())) if len(chosen) else None
-        yield start, batch(None if len(chosen) == count else chosen, records, span)
+        yield _Cut(start, None if len(chosen) == count else chosen, records, span)
     if rejects or untimed.any():
         filtered, missing = (int(np.count_nonzero(untimed & each)) for each in (~passed, passed))
         records = Records(0, filtered, missing - overdue, len(rejects), overdue, examples)
-        yield None, batch(np.zeros(0, np.intp), records, None)
+        yield _Cut(None, np.zeros(0, np.intp), records, None)
 
 
 def unparsed_batch(query: Query, definition: Mapping[str, Any], records: Records) -> Batch:
@@ -149,7 +163,25 @@ def unparsed_batch(query: Query, definition: Mapping[str, Any], records: Records
     return Batch(text_column([]), weights, groups, records=records, definition=definition)
 
 
-def _joined(columns: Sequence[pa.Array]) -> pa.Array:
+def _whole(
+    columns: NamedColumns, binding: Binding, cuts: list[np.ndarray | None], kept: Mask
+) -> Iterator[pa.Array]:
+    """Each field is picked once for all the windows, which then take a stretch each."""
+    from beam_sketch.columns.whole import whole_records
+
+    if not cuts:
+        return
+    every = np.arange(columns.count)
+    picked = [every if rows is None else rows for rows in cuts]
+    rows = np.concatenate(picked)
+    records, start = whole_records(columns, binding, None if np.array_equal(rows, every) else rows, kept), 0
+    for size in map(len, picked):
+        yield records.slice(start, size)
+        start += size
+
+
+def _joined(columns: Sequence[pa.Array], rows: np.ndarray | None) -> pa.Array:
+    columns = columns if rows is None else [rows_of(column, rows) for column in columns]
     if len(columns) == 1:
         return columns[0]
     return pa.StructArray.from_arrays(columns, names=[str(place) for place in range(len(columns))])

@@ -28,7 +28,7 @@ from beam_sketch.model.errors import SketchError
 if TYPE_CHECKING:
     from beam_sketch.columns.times import Clock
 
-_CONDITION = r"(?s)(.*?)(!=|!~|<=|>=|<>|==|=~|=>|=<|=|<|>|~)(.*)"
+_CONDITION = r"""(?s)(\s*"[^"]*"\s*|\s*'[^']*'\s*|.*?)(!=|!~|<=|>=|<>|==|=~|=>|=<|=|<|>|~)(.*)"""
 _SYNONYMS = {"==": "=", "<>": "!=", "=~": "~", "=>": ">=", "=<": "<="}
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _LEVELS = ("trace", "debug", "info", "notice", "warn", "warning", "error", "critical", "fatal")
@@ -53,7 +53,10 @@ class Condition:
 
     def __str__(self) -> str:
         quoted = self.kind == "text" or self.value != self.value.strip(" \t\"'")
-        return self.field + self.operator + (f'"{self.value}"' if quoted else self.value)
+        field, mark = self.field, "'" if '"' in self.field else '"'
+        if not field or field != _unquoted(field)[0] or re.search("[=<>~]|!$", field):
+            field = mark + field + mark
+        return field + self.operator + (f'"{self.value}"' if quoted else self.value)
 
     def test(self, column: pa.Array, clock: Clock | None = None, decimal: str | None = None) -> np.ndarray:
         """Which rows meet the condition. `clock` reads times, and is UTC by default.

@@ -122,6 +122,13 @@ def kind_by_name(name: str) -> Kind | None:
     return next((kind for kind, spelling in _TOLD.items() if spelling.search(words)), None)
 
 
+def takes_no_function(name: str) -> bool:
+    """Whether the name alone shows that no function of the field would be of use."""
+    words = _words(name)
+    pointless = _AGENT.search(words) or words == "file" or words.endswith("version")
+    return bool(_OF_ONE_RECORD.search(words) or (pointless and not kind_by_name(name)))
+
+
 def derived(name: str, kind: Kind) -> list[tuple[str, Call]]:
     """The functions worth trying on a field, each under the name that `key=` and `where=` take."""
     if kind not in _FUNCTION:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from beam_sketch.columns.query import Place
+from beam_sketch.columns.query import Binding, Place
 from beam_sketch.columns.text import only
 from beam_sketch.columns.values import BadValue
 from beam_sketch.model.wide import NO_TIME
@@ -22,6 +22,13 @@ if TYPE_CHECKING:
 
 Mask = np.ndarray | None  # Which rows. None is all of them.
 T = TypeVar("T")
+
+
+class Found(NamedTuple):
+    """Fields by name, and whether there were so many that some were left out."""
+
+    fields: dict[str, pa.Array]
+    crowded: bool = False
 
 
 class NamedColumns(ABC):
@@ -59,9 +66,9 @@ class NamedColumns(ABC):
         """The values as keys: text, bytes or 64-bit integers. Only that of a kept record has to be one."""
         return self.text(place)
 
-    def value(self, place: Place) -> pa.Array:
-        """The text of a field of whole records, null where the source's own mark says that there is none."""
-        return self._argument(place)
+    def whole(self, binding: Binding, kept: Mask) -> Found:
+        """The text of a wide query's fields, null where the source's own mark says that there is none."""
+        return Found(dict(zip(binding.names or (), map(self._argument, binding.keys), strict=True)))
 
     def meets(self, condition: Condition, place: Place) -> np.ndarray:
         """Which records meet the condition."""
@@ -92,10 +99,8 @@ class NamedColumns(ABC):
         """Each record's time, or `NO_TIME`, for a question that can do without. None if it has no time field."""
         if self._time is None or self._clock is None:
             return None
-        try:
-            times, untimed = self.times(None)
-        except BadValue:
-            return np.full(self.count, NO_TIME)
+        text, read = self.text(self._time), self._clock.known
+        times, untimed = self._known.get("times") or self._once("known times", lambda: read(text))
         return np.where(untimed, NO_TIME, times) if untimed.any() else times
 
     def span(self, kept: Mask) -> tuple[int, int] | None:

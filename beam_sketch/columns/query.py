@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -47,7 +47,11 @@ class Place(NamedTuple):
 class Binding(NamedTuple):
     """A query's fields as places in one source, and what its batches say that they count.
 
-    A wide query has `names`, one for each of its keys.
+    Attributes:
+        names: For a wide query, one for each of its keys.
+        others: Where the records name their own fields and all are wanted, what to call those that do not go by
+            their own name. None leaves one out.
+        derived: Whether whole records get functions of their fields, but for the `labels`.
     """
 
     keys: tuple[Place, ...]
@@ -58,6 +62,9 @@ class Binding(NamedTuple):
     focus: tuple[tuple[Condition, Place], ...] = ()
     names: tuple[str, ...] | None = None
     timed: bool = False
+    others: Mapping[str, str | None] | None = None
+    derived: bool = False
+    labels: tuple[str, ...] = ()
 
     @property
     def tests(self) -> tuple[tuple[Condition, Place], ...]:
@@ -134,7 +141,10 @@ class Query:
         focus = tuple((each, find(each.field)) for each in self.focus)
         names = tuple(map(str, self.key)) if self.wide else None
         definition = Definition(self.definition(regex), {})
-        return Binding(keys, weight, groups, conditions, definition, focus, names, self.timed is not None)
+        timed = self.timed is not None
+        return Binding(
+            keys, weight, groups, conditions, definition, focus, names, timed, derived=self.derived
+        )
 
     def definition(self, regex: str | None = None) -> dict[str, Any]:
         """What is counted, as JSON values. Letter case in names and the order of conditions do not matter."""

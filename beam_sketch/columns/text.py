@@ -6,7 +6,7 @@ A span is a row (start, end) of an int32 array. A negative start stands for a nu
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from types import ModuleType
 from typing import Any
 
@@ -53,6 +53,22 @@ def gather(block: Any, spans: Any) -> pa.Array:
     rows, nulls, validity, offsets, text = _kernel().gather(block, spans)
     buffers = [pa.py_buffer(validity) if nulls else None, pa.py_buffer(offsets), pa.py_buffer(text)]
     return pa.Array.from_buffers(_STRING, rows, buffers, nulls)
+
+
+def nulls(count: int) -> pa.Array:
+    """A field that none of the records has."""
+    return pa.nulls(count, _STRING)
+
+
+def repeated(value: bytes, count: int) -> pa.Array:
+    """A column of one value. Its buffers are shared with others like it."""
+    offsets, text = _repeats(value, 1 << count.bit_length())
+    return pa.Array.from_buffers(_STRING, count, [None, offsets[: 4 * count + 4], text[: len(value) * count]])
+
+
+@lru_cache(maxsize=4)
+def _repeats(value: bytes, count: int) -> tuple[pa.Buffer, pa.Buffer]:
+    return pa.py_buffer(np.arange(count, dtype=np.int32) * len(value)), pa.py_buffer(value * count)
 
 
 def offsets_of(column: pa.Array) -> np.ndarray:

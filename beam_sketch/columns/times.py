@@ -25,13 +25,26 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from beam_sketch import kernels
 from beam_sketch.columns.spellings import MAX_LENGTH, Spelling, by_shape, spelling_of
-from beam_sketch.columns.values import NOTHING, BadValue, flat, present, shown, spans, text_column
+from beam_sketch.columns.text import take
+from beam_sketch.columns.values import (
+    NOTHING,
+    BadValue,
+    Spans,
+    flat,
+    from_spans,
+    present,
+    shown,
+    spans,
+    text_column,
+)
 from beam_sketch.columns.zones import find_zone, named_offset, offsets
 from beam_sketch.model.errors import SketchError
 
 _SECOND = 1_000_000
 _DAY = 86_400
+_MANY = 1000
 _YEARS = range(1000, 9900)  # Leaves room for the longest window before Python's dates end.
 _SECONDS = (-30_610_224_000, 250_246_627_200)  # The same years.
 _ORDERS = {
@@ -125,11 +138,26 @@ class Clock:
             raise BadValue(row, f"{value} {_REASONS[int(states[row])]}")
         return micros, states == _MISSING
 
+    def known(self, column: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+        """As `parse`, but a value that is no time, or could be two, counts as none."""
+        micros, states = self._read(flat(column))
+        return micros, states != _OK
+
     def _read(self, column: pa.Array) -> tuple[np.ndarray, np.ndarray]:
         if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
             return self._typed(column)
         text = spans(column)
-        micros = np.zeros(len(column), np.int64)
+        if len(column) >= _MANY and not column.null_count:
+            # A busy log repeats each time, which is then read once.
+            firsts = np.frombuffer(kernels.load("texts").runs(text.offsets, text.data), np.int32)
+            if len(firsts) * 2 <= len(column):
+                micros, states = self._text(spans(take(from_spans(text.offsets, text.data), firsts)))
+                lengths = np.diff(firsts, append=len(column))
+                return micros.repeat(lengths), states.astype(np.uint8).repeat(lengths)
+        return self._text(text)
+
+    def _text(self, text: Spans) -> tuple[np.ndarray, np.ndarray]:
+        micros = np.zeros(len(text.present), np.int64)
         states = np.where(text.present & (np.diff(text.offsets) > 0), _UNREADABLE, _MISSING)
         for shape, where, rows in by_shape(text):
             if spelling := spelling_of(shape):

@@ -28,7 +28,11 @@ def detailed(binding: Binding, query: Query, format: Format, hints: Hints) -> Bi
             details[_DELIMITER] = frozenset([own or " "])
         elif isinstance(place.which, str) and _case_matters(place.which, format):
             details[role] = details.get(role, frozenset()) | {str(typed), place.which}
-    for condition, _ in binding.conditions:
+    if query.derived:
+        from beam_sketch.columns.derivation import versions
+
+        details |= {f"fields.{name}": frozenset([f"version {each}"]) for name, each in versions().items()}
+    for condition, _ in binding.tests:
         if condition.kind == "time" and not is_time_range(
             str(condition)
         ):  # Its zone may come from `timezone=`.
@@ -54,7 +58,7 @@ def _roles(binding: Binding, query: Query) -> Iterator[tuple[str, Field, Place]]
         yield f"key.{position}", typed, place
     if query.weight is not None and binding.weight is not None:
         yield "weight", query.weight, binding.weight
-    for condition, place in binding.conditions:
+    for condition, place in binding.tests:
         yield f"where.{condition.field.lower()}", condition.field, place
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from beam_sketch.model.errors import SketchError
@@ -13,7 +14,7 @@ from beam_sketch.sources.formats.registry import matching_formats
 from beam_sketch.sources.limits import BadRecord
 from beam_sketch.sources.request import STAND_INS, Request
 from beam_sketch.sources.selection import Reading, UnknownField, or_stand_ins, reading_in
-from beam_sketch.sources.settling import with_settled_clock, with_settled_marks
+from beam_sketch.sources.settling import holds_no_times, with_settled_clock, with_settled_marks
 
 
 def choose_reading(sample: Sample, request: Request, stream: bool = False) -> Reading:
@@ -28,6 +29,11 @@ def choose_reading(sample: Sample, request: Request, stream: bool = False) -> Re
     if reading.clock is None and None not in reading.marks.values():
         return reading
     block = scan_sample(sample, reading.format, reading.format.scanner(reading.fields))
+    if request.wide and not (request.needs_times or request.hints.time) and holds_no_times(reading, block):
+        # Its name misled, as that of `time=12ms` does, so it is a field like any other.
+        untimed = reading_in(replace(reading.format, time_field=None), reading.request, sample.name)
+        reading = replace(untimed, head=reading.head)
+        block = scan_sample(sample, reading.format, reading.format.scanner(reading.fields))
     return with_settled_marks(with_settled_clock(reading, [block]), block)
 
 
@@ -40,6 +46,9 @@ def _likeliest(sample: Sample, request: Request) -> Reading:
         or request.wide
     ):
         return reading_in(Lines(), request, sample.name)
+    if request.wide and not request.fields:
+        with suppress(UnknownField):  # It may lack a time that another has.
+            return reading_in(usual_format(sample, request), request, sample.name)
     first_error = fallback = None
     for format in candidate_formats(sample, request):
         try:
@@ -56,6 +65,18 @@ def _likeliest(sample: Sample, request: Request) -> Reading:
     if fallback is not None:
         return fallback
     raise first_error or SketchError(f"{sample.name} is not in the format {request.hints.format}.")
+
+
+def usual_format(sample: Sample, request: Request) -> Format:
+    """The format for one who names no field."""
+    formats = candidate_formats(sample, request)
+    format = next(formats, None)
+    if format is None:
+        raise SketchError(f"{sample.name} is not in the format {request.hints.format}.")
+    if format.name == "app" and "level" not in format.fields:
+        # Pairs after a timestamp, as Heroku writes them, offer more than a bare message.
+        return next((each for each in formats if each.name == "logfmt"), format)
+    return format
 
 
 def scan_sample(sample: Sample, format: Format, scanner: Scanner) -> Block:

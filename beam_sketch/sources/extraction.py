@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 
 from beam_sketch.columns.batches import Chunk, Late, Part, batches_of
-from beam_sketch.columns.named import Mask, NamedColumns
-from beam_sketch.columns.query import Place
-from beam_sketch.columns.text import column_spans, gather, without
-from beam_sketch.columns.values import BadValue
+from beam_sketch.columns.named import Found, Mask, NamedColumns
+from beam_sketch.columns.query import Binding, Place
+from beam_sketch.columns.text import column_spans, gather, repeated, take, without
+from beam_sketch.columns.values import BadValue, present
 from beam_sketch.model.records import Reject
 from beam_sketch.sources.files.blocks import Block, refusal
 from beam_sketch.sources.formats.lines import Lines
@@ -45,6 +45,21 @@ class LogColumns(NamedColumns):
             return self.text(place)
         return self._once(("keys", place), lambda: without(self.text(place), unset))
 
+    def whole(self, binding: Binding, kept: Mask) -> Found:
+        named, _ = super().whole(binding, kept)
+        if binding.others is None:
+            return Found(named)
+        assert self._block is not None and self._block.scan.found is not None
+        (found, crowded), unset, fields = self._block.scan.found, self._reading.format.unset, {}
+        for field, column in found.items():
+            if (name := binding.others.get(field, field)) is not None:
+                fields[name] = column if unset is None else without(column, unset)
+        if "file" in fields and Place("file") in binding.keys:
+            # No record of the sample had a `file`. One that has keeps its own.
+            rows = np.arange(self.count) + self.count * ~present(fields["file"])
+            named["file"] = take(pa.concat_arrays([fields["file"], named["file"]]), rows)
+        return Found(fields | named, crowded)
+
     def meets(self, condition: Condition, place: Place) -> np.ndarray:
         if (
             place.kind == "file"
@@ -67,8 +82,7 @@ class LogColumns(NamedColumns):
             assert place.which is not None
             return self._fields[place.which]
         if place.kind == "file":
-            name = os.fsencode(self._name)
-            return gather(name, np.tile(np.array([0, len(name)], np.int32), (self.count, 1)))
+            return repeated(os.fsencode(self._name), self.count)
         assert self._block is not None
         text, records, hints = self._block.text, self._block.scan.records, self._reading.request.hints
         if place.kind == "line":

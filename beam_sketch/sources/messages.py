@@ -99,7 +99,7 @@ class MessageParser:
         try:
             if len(joined) > MAX_RECORD_BYTES + 1:
                 raise BadRecord(0, "too long")
-            scan = reading.format.scanner(reading.fields)(joined, True)
+            scan = reading.scanner()(joined, True)
             block = Block(joined, scan, 0, None)
             if len(texts) > 1 and _crosses(texts, np.concatenate([scan.records, scan.unparsed])):
                 raise BadRecord(0, "a record runs on into the next message")

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 from beam_sketch.columns.query import Binding, Field, Place, Query, call_in
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.details import detailed, with_delimiters
-from beam_sketch.sources.formats.format import Format
+from beam_sketch.sources.every_field import with_all_fields
+from beam_sketch.sources.formats.format import Format, Scanner
 from beam_sketch.sources.formats.lines import Lines
 from beam_sketch.sources.request import STAND_INS, Request
 
@@ -65,23 +66,31 @@ class Reading:
         """What to ask of the format's scanner."""
         return [place.which for place in self.roots if place.kind == "field" and place.which is not None]
 
+    def scanner(self) -> Scanner:
+        """A fresh scanner for `fields`, and for all that the records have if a query wants them."""
+        wide = any(binding.others is not None for binding in self.bindings)
+        return (self.format.wide_scanner if wide else self.format.scanner)(self.fields)
+
 
 def reading_in(format: Format, request: Request, name: str) -> Reading:
     """The request, resolved in one format."""
     hints, timing, names = request.hints, request.timing, _Names(request, format, name)
     time = None if hints.time is None else names.find(hints.time)
-    bindings = tuple(names.bind(query, time) for query in request.queries)
+    usual = names.usual_time() if request.wide or request.needs_times else None
+    bindings = tuple(names.bind(query, time, usual) for query in request.queries)
     for condition, place in (each for binding in bindings for each in binding.tests):
         if place in (time, Place("field", format.time_field)):
             condition.check_on_times()
+    all_timed = time is not None or bool(timing.needs_times)
     if time is None and request.needs_times:
-        time = names.find_time(request.needs_times)
+        time = usual or names.refuse_no_time(request.needs_times)
+    time = time or usual
     if hints.regex is not None and not format.has_lines:
         raise SketchError(
             f"{name} is a Parquet file, which has no lines for `regex=`. Use `key=` and `where=`."
         )
     reading = Reading(request, format, bindings, time, tuple(dict.fromkeys(names.unseen)))
-    dated = (timing.spanned or request.wide) and time is None and format.time_field is not None
+    dated = timing.spanned and time is None and format.time_field is not None
     if time or dated or any(binding.tested("time") for binding in bindings):
         reading = replace(reading, clock=hints.clock())
     numbers = [
@@ -92,8 +101,12 @@ def reading_in(format: Format, request: Request, name: str) -> Reading:
         for place in numbers
     }
     # A question about lines and words is answered for every line, as awk would, whatever else is asked.
-    plain = hints.format is None and format.has_lines and not (time and time.root.kind == "field")
-    by_line = frozenset(place for place, binding in enumerate(bindings) if plain and _about_lines(binding))
+    plain, by_field = hints.format is None and format.has_lines, time and time.root.kind == "field"
+    by_line = frozenset(
+        place
+        for place, binding in enumerate(bindings)
+        if plain and _about_lines(binding) and not (by_field and (all_timed or binding.timed))
+    )
     if len(by_line) == len(bindings):
         dated_by = format if dated and not format.columns else None
         return replace(reading, format=Lines(), dated_by=dated_by, marks=marks)
@@ -181,13 +194,12 @@ class _Names:
             {field: Place("field", field) for field in format.fields},
         ]
 
-    def bind(self, query: Query, time: Place | None) -> Binding:
+    def bind(self, query: Query, time: Place | None, usual: Place | None) -> Binding:
         """With no key, the key is the regular expression's groups that have no other use, or else the line."""
         binding = query.bind(self.find, self._regex.text if self._regex else None)
         binding = detailed(binding, query, self._format, self._request.hints)
         if query.wide == "all":
-            found = self._all(time)
-            return binding._replace(keys=tuple(found.values()), names=tuple(found))
+            return with_all_fields(binding, self._format, self._regex, time or usual)
         if binding.keys or query.wide:
             return binding
         if self._regex is None:
@@ -195,15 +207,6 @@ class _Names:
         every = (Place("group", number) for number in range(1, len(self._regex.names) + 1))
         keys = tuple(each for each in every if each not in (binding.weight, time, *binding.groups))
         return binding._replace(keys=keys or (Place("group", 0),))
-
-    def _all(self, time: Place | None) -> dict[str, Place]:
-        """Every field but the time, under a name that finds it again."""
-        format = self._format
-        every = self._scopes[1] or {str(each): Place("field", each) for each in range(1, format.columns + 1)}
-        every = {**(every or {"line": Place("line")}), **self._scopes[0]}
-        every.setdefault("file", Place("file"))
-        own = time or Place("field", format.time_field)
-        return {name: place for name, place in every.items() if place != own}
 
     def find(self, wanted: Field) -> Place:
         if isinstance(wanted, int):
@@ -243,15 +246,15 @@ class _Names:
         assert call is not None
         return (Place("line") if message is None else Place("field", message)).through(call)
 
-    def find_time(self, option: str) -> Place:
-        if "time" in self._scopes[0]:
-            return self._scopes[0]["time"]
-        if self._format.time_field is None:
-            raise UnknownField(
-                f"{self._name}: `{option}=` needs each record's time, and no field was recognised as one. "
-                f"Name it with `time=`. Fields: {_listed(field_names(self._format))}."
-            )
-        return Place("field", self._format.time_field)
+    def usual_time(self) -> Place | None:
+        field = self._format.time_field
+        return self._scopes[0].get("time") or (None if field is None else Place("field", field))
+
+    def refuse_no_time(self, option: str) -> NoReturn:
+        raise UnknownField(
+            f"{self._name}: `{option}=` needs each record's time, and no field was recognised as one. "
+            f"Name it with `time=`. Fields: {_listed(field_names(self._format))}."
+        )
 
     def _column(self, number: int) -> Place:
         regex, columns = self._regex, self._format.columns

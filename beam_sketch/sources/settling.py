@@ -13,13 +13,19 @@ from beam_sketch.columns.text import rows_holding, texts_of
 from beam_sketch.columns.values import Guess
 from beam_sketch.sources.extraction import LogColumns
 from beam_sketch.sources.files.blocks import Block
+from beam_sketch.sources.formats.dating import are_no_times
 from beam_sketch.sources.limits import BadRecord
 from beam_sketch.sources.selection import Reading
 
 
 def with_settled_clock(reading: Reading, blocks: Iterable[Block]) -> Reading:
     """Whether the day or the month comes first. Reads blocks only until their dates show an order."""
-    place = reading.time or next((each for query in reading.bindings for each in query.tested("time")), None)
+    request, tested = reading.request, [each for query in reading.bindings for each in query.tested("time")]
+    # A time that whole records can do without must not change how a condition reads its dates.
+    optional = request.wide and not (
+        request.timing.needs_times or request.timing.spanned or request.hints.time
+    )
+    place = next(iter(tested if tested and (optional or not reading.time) else [reading.time]))
     if place is None or place.kind not in ("field", "group"):
         return reading
     clock = reading.request.hints.clock()
@@ -29,6 +35,13 @@ def with_settled_clock(reading: Reading, blocks: Iterable[Block]) -> Reading:
             if not clock.unsure and column.null_count < len(column):
                 break
     return replace(reading, clock=clock)
+
+
+def holds_no_times(reading: Reading, block: Block) -> bool:
+    """Whether the field that was taken for the time has values, and they are something else."""
+    if reading.time is None or reading.time.kind != "field":
+        return False
+    return are_no_times(_text(reading, block, reading.time))
 
 
 def with_settled_marks(reading: Reading, block: Block, first: bool = True) -> Reading:

@@ -8,7 +8,7 @@ from typing import Any
 
 import apache_beam as beam
 
-from beam_sketch.columns.query import Conditions, Field, Fields, Query
+from beam_sketch.columns.query import Conditions, Field, Fields, Query, checked_field
 from beam_sketch.columns.timing import Duration, Moment, Timing
 from beam_sketch.model.errors import SketchError
 from beam_sketch.questions.question import Asked, Question, checked_questions
@@ -35,6 +35,7 @@ class Ask(beam.PTransform):
         key, weight, where, group: As for `ask`.
         window, since, until: With a `source`, as for `ask`.
         fanout: As for `TopK`.
+        time: The field that holds a record's time, where it is not the usual one. It sets no row's window.
     """
 
     def __init__(
@@ -50,10 +51,13 @@ class Ask(beam.PTransform):
         since: Moment | None = None,
         until: Moment | None = None,
         fanout: int | None = None,
+        time: Field | None = None,
     ) -> None:
         super().__init__()
         self._questions, shared = checked_questions(asked), Query.of(key, weight, where, group)
         patterns, hints = ([], Hints()) if source is None else unpacked(source)
+        if time is not None:
+            hints = hints._replace(time=checked_field("time", time))
         self._patterns = patterns or None
         timing = Timing.of(window, window is not None, since, until, hints.timezone)
         if source is None and timing.needs_times:
@@ -87,7 +91,8 @@ class Ask(beam.PTransform):
         if isinstance(begin, beam.PCollection) == (self._patterns is not None):
             raise SketchError("Ask reads a PCollection of rows, or else a source= of logs: give just one.")
         if self._patterns is None:
-            batches, dead = from_rows(begin, self._request.queries, dead_letters=self._dead_letters)
+            queries, time = self._request.queries, self._request.hints.time
+            batches, dead = from_rows(begin, queries, dead_letters=self._dead_letters, time=time)
         else:
             batches, readings = read_logs(begin | beam.Impulse(), self._patterns, self._request, self._stamps)
             dead = dead_letters(readings) if self._dead_letters else None

@@ -10,6 +10,7 @@ native = pytest.importorskip("beam_sketch.kernels.native.jsonlines")
 
 NAMES = (b"a", b"b", b"a.b", b"a.b.a", b"a.0", b"a.1.b", b"", b".", b"a.", "é".encode(), b"\xff", b"b.10")
 KEYS = (b'"a"', b'"a"', b'"b"', b'"a.b"', b'"\\u0061"', b'""', b'"\\u00e9"', b'"\xff"', b'"0"', b'"\\udcff"')
+KEYS += (b'"' + b"long" * 30 + b'"',)
 IN_STRINGS = (
     *rb"x \" \\ \/ \b \f \n \r \t \u0000 \u001F \u0022 \u005c \u007f \u00e9 \u20AC \ud83d \ude00 \udc80".split(),
     *(b"\\ud83d\\ude00", b" ", b"{[", b"\xc3", b"\xa9", b"\xed\xa0\x80", b"\x7f", b"0123456789abcdef"),
@@ -55,6 +56,7 @@ def test_the_scanner_agrees_with_the_standard_library_on_damaged_lines(seed):
         )
         found = native.scan(exact(block), *arguments)
         assert found == twin.scan(block, *arguments), (block, arguments)
+        assert native.leaves(exact(block), *arguments[1:]) == twin.leaves(block, *arguments[1:]), block
         parsed, unparsed = parsed + len(found[2]) // 8, unparsed + len(found[3]) // 8
         too_deep += found[0] < len(block)
     assert min(parsed, unparsed) > 300 and too_deep > 5

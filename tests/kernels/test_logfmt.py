@@ -28,5 +28,16 @@ def test_the_scanner_and_its_twin_agree_on_damaged_lines():
         result = native.scan(exact(block), NAMES)
         assert result == twin.scan(exact(block), NAMES)
         assert native.scan(exact(block), ()) == result[:3]
+        assert native.leaves(exact(block)) == twin.leaves(exact(block))
         parsed, unparsed = parsed + len(result[1]) // 8, unparsed + len(result[2]) // 8
     assert min(parsed, unparsed) > 500
+
+
+def test_the_names_of_spoilt_lines_are_forgotten_however_many_there_are():
+    rng = random.Random(1)
+    for _ in range(5 * ROUNDS):
+        names = [b"k%d" % rng.randrange(3000) * rng.choice((1, 1, 1, 60)) for _ in range(6000)]
+        block = b"".join(name + rng.choice((b"=1 ",) * 30 + (b"=2\n", b'"\n')) for name in names) + b"\n"
+        found = native.leaves(exact(block))
+        assert found == twin.leaves(block)
+        assert len(found[3][0]) > 4 * 1000

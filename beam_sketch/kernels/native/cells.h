@@ -13,9 +13,13 @@ enum { SCRATCH = UNPARSED + 1, COLUMNS };
 INLINE Buffer *column_of(Buffer *out, Py_ssize_t index) { return out + COLUMNS + PARTS * index; }
 
 /* The scanners lean on the last LF to end every loop, and on offsets that fit 32 bits. */
+static inline bool is_whole_lines(const Py_buffer *block) {
+    bool fits = block->len <= INT32_MAX && (!block->len || ((Text)block->buf)[block->len - 1] == '\n');
+    return fits || refuse("a block must end in LF, and be under 2 GiB");
+}
+
 static inline Buffer *start_scan(Held *held, const Py_buffer *block, Py_ssize_t count) {
-    if (block->len > INT32_MAX || (block->len && ((Text)block->buf)[block->len - 1] != '\n'))
-        return (Buffer *)refuse("a block must end in LF, and be under 2 GiB");
+    if (!is_whole_lines(block)) return NULL;
     Buffer *out = hold_buffers(held, COLUMNS + PARTS * (size_t)count);
     for (Py_ssize_t i = 0; out && i < count; i++) APPEND(column_of(out, i) + OFFSETS, int32_t, 0);
     return out;

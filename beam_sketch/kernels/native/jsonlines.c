@@ -1,5 +1,6 @@
 /* Validates JSON Lines and takes values by dotted path. twin/jsonlines.py states the contract. */
 #include "cells.h"
+#include "leaves.h"
 
 enum { MAX_NAMES = 64 };   /* The names that may still match below a value are the bits of one word. */
 enum { MAX_DEPTH = 1000 }; /* Containers are parsed by recursion. */
@@ -147,6 +148,13 @@ static void write_value(Buffer *text, Text p, Text end) {
     text->size = (size_t)(to - text->data);
 }
 
+/* A copy of fixed size needs no call. What follows overwrites the excess. */
+INLINE void append_short(Buffer *text, Text p, Text end, Text limit) {
+    enum { SHORT = 32 };
+    if (end - p > SHORT || limit - p < SHORT) append(text, p, (size_t)(end - p));
+    else if (reserve(text, SHORT)) memcpy(text->data + text->size, p, SHORT), text->size += (size_t)(end - p);
+}
+
 static Text past_container(Parser *parser, Text p, uint64_t live, size_t matched, int depth);
 
 /* A member's value. The `live` names agree with the path so far, which is `matched` bytes long. */
@@ -216,9 +224,64 @@ static Text past_container(Parser *parser, Text p, uint64_t live, size_t matched
     }
 }
 
+/* Lists an object's values, and those of the objects in it. The parser's `key` holds its own path, and a dot. */
+static Text list_object(Parser *parser, Text p, Leaves *list, Buffer *text, int depth) {
+    if (depth > parser->max_depth) {
+        parser->too_deep = true;
+        return NULL;
+    }
+    Buffer *path = parser->key;
+    const size_t above = path->size;
+    p = past_blanks(p + 1);
+    if (*p == '}') return p + 1;
+    for (;; p = past_blanks(p + 1)) {
+        bool escaped = false;
+        Text key = p, after = *p == '"' ? past_string(p, parser->end, &escaped) : NULL, end;
+        if (!after || *(p = past_blanks(after)) != ':') return NULL;
+        p = past_blanks(p + 1);
+        const bool opens = *p == '{' && *past_blanks(p + 1) != '}', in_place = !above && !escaped && !opens;
+        path->size = above;
+        if (!in_place) write_value(path, key, after);
+        if (path->failed) return NULL;
+        if (opens) {
+            APPEND(path, byte, '.');
+            if (!(end = list_object(parser, p, list, text, depth + 1))) return NULL;
+        } else {
+            escaped = false;
+            end = *p == '"' ? past_string(p, parser->end, &escaped) : past_member(parser, p, NULL, 0, 0, 0, depth);
+            if (!end) return NULL;
+            Span value = {(int32_t)text->size, 0};
+            if (escaped || *p == '[' || *p == '{') write_value(text, p, end);
+            else if (*p != 'n') append_short(text, p + (*p == '"'), end - (*p == '"'), parser->end);
+            value = *p == 'n' ? (Span){-1, -1} : (Span){value.start, (int32_t)text->size};
+            if (in_place) add_leaf(list, key + 1, (size_t)(after - key) - 2, value);
+            else add_leaf(list, path->data, path->size, value);
+        }
+        p = past_blanks(end);
+        if (*p == '}') return p + 1;
+        if (*p != ',') return NULL;
+    }
+}
+
 static inline Text past_marks(Text p, bool listed, byte bracket) {
     for (p = past_blanks(p); listed && (*p == ',' || *p == bracket);) p = past_blanks(p + 1);
     return p;
+}
+
+INLINE Text line_start(Text p, bool listed) {
+    while (!*p || *p == RECORD_SEPARATOR) p++;
+    return past_marks(past_bom(p), listed, '[');
+}
+
+/* Files the line, parsed up to `*at` or NULL, and moves `*at` to its LF. Says whether it is a record. */
+INLINE bool end_line(Text *at, Text line, bool is_object, bool listed, const Py_buffer *block, Buffer *out) {
+    Text base = block->buf, p = *at ? past_marks(*at, listed, ']') : NULL;
+    bool valid = p && *p == '\n';
+    if (!valid) p = memchr(line, '\n', (size_t)(base + block->len - line));
+    if (is_object || !valid)
+        APPEND(&out[valid ? RECORDS : UNPARSED], Span, (int32_t)(line - base), (int32_t)(p - base) - (p[-1] == '\r'));
+    *at = p;
+    return is_object && valid;
 }
 
 KERNEL(scan) {
@@ -244,20 +307,13 @@ KERNEL(scan) {
     parser.end = base + block->len, parser.key = &out[SCRATCH];
     Py_BEGIN_ALLOW_THREADS
     for (; line < parser.end; newlines++) {
-        Text p = line;
-        while (!*p || *p == RECORD_SEPARATOR) p++;
-        p = past_marks(past_bom(p), listed, '[');
+        Text p = line_start(line, listed);
         bool is_object = *p == '{';
         for (int i = 0; i < parser.count; i++) parser.names[i].start = NULL;
         if (is_object) p = past_container(&parser, p, all, 0, 1);
         if (parser.too_deep) break;
-        if (p) p = past_marks(p, listed, ']');
-        bool valid = p && *p == '\n';
-        if (!valid) p = memchr(line, '\n', (size_t)(parser.end - line));
-        if (is_object || !valid)
-            APPEND(&out[valid ? RECORDS : UNPARSED], Span, (int32_t)(line - base),
-                   (int32_t)(p - base) - (p[-1] == '\r'));
-        for (int i = 0; is_object && valid && i < parser.count; i++) {
+        bool parsed = end_line(&p, line, is_object, listed, block, out);
+        for (int i = 0; parsed && i < parser.count; i++) {
             const Field *name = &parser.names[i];
             bool present = name->start && *name->start != 'n';
             if (present) write_value(column_of(out, i) + TEXT, name->start, name->end);
@@ -269,4 +325,36 @@ KERNEL(scan) {
     return scan_result(line - base, newlines, out, parser.count);
 }
 
-MODULE(jsonlines, NULL, EXPORT(scan))
+KERNEL(leaves) {
+    enum { VALUES = SCRATCH + 1, LIST };
+    Py_buffer *block = hold_view(held);
+    int listed;
+    Parser parser = {0};
+    if (!PyArg_ParseTuple(args, "y*pi", block, &listed, &parser.max_depth)) return NULL;
+    if (parser.max_depth > MAX_DEPTH) return PyErr_Format(PyExc_ValueError, "at most a depth of %d", MAX_DEPTH);
+    Buffer *out = is_whole_lines(block) ? hold_buffers(held, LIST + LEAF_BUFFERS) : NULL;
+    if (!out) return NULL;
+
+    Text base = block->buf, line = base;
+    Py_ssize_t newlines = 0;
+    Leaves list = {.in = out + LIST};
+    parser.end = base + block->len, parser.key = &out[SCRATCH];
+    Py_BEGIN_ALLOW_THREADS
+    for (; line < parser.end && !parser.too_deep;) {
+        Text p = line_start(line, listed);
+        bool is_object = *p == '{';
+        size_t written = out[VALUES].size;
+        parser.key->size = 0;
+        if (is_object) p = list_object(&parser, p, &list, &out[VALUES], 1);
+        bool parsed = !parser.too_deep && end_line(&p, line, is_object, listed, block, out);
+        end_record(&list, parsed);
+        if (!parsed) out[VALUES].size = written;
+        if (!parser.too_deep) line = p + 1, newlines++;
+    }
+    Py_END_ALLOW_THREADS
+    list.failed |= out[SCRATCH].failed;
+    return Py_BuildValue("nnNNNN", line - base, newlines, bytes_of(out + RECORDS), bytes_of(out + UNPARSED),
+                         bytes_of(out + VALUES), leaves_result(&list));
+}
+
+MODULE(jsonlines, NULL, EXPORT(scan), EXPORT(leaves))

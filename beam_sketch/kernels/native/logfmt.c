@@ -1,5 +1,6 @@
 /* Finds the values of logfmt lines. twin/logfmt.py states the grammar. */
 
+#include "leaves.h"
 #include "spans.h"
 
 typedef struct {
@@ -19,9 +20,9 @@ INLINE Text word_end(Text p, Text end, Text limit MAYBE_UNUSED, int in_name) {
     return p < end ? p : end;
 }
 
-/* Writes each name's value to the given row of its list, and says whether the line parsed. */
+/* Writes each name's value to the given row of its list, or every value to `all`. Says whether the line parsed. */
 INLINE int parse_line(Text text, Span line, Text limit, const Field *names, Py_ssize_t count, Buffer *values,
-                      size_t row) {
+                      size_t row, Leaves *all) {
     Text p = text + line.start, end = text + line.end;
     int paired = 0;
     for (Py_ssize_t i = 0; i < count; i++) spans_in(&values[i])[row] = NO_SPAN;
@@ -38,10 +39,12 @@ INLINE int parse_line(Text text, Span line, Text limit, const Field *names, Py_s
         } else
             p = after = word_end(value, end, limit, 0);
         paired = 1;
+        Span span = {(int32_t)(value - text), (int32_t)(after - text)};
+        if (all) add_leaf(all, name, (size_t)(equals - name), span);
         for (Py_ssize_t i = 0; i < count; i++)
             if (names[i].length == equals - name && (byte)*names[i].text == *name &&
                 !memcmp(names[i].text, name, (size_t)names[i].length))
-                spans_in(&values[i])[row] = (Span){(int32_t)(value - text), (int32_t)(after - text)};
+                spans_in(&values[i])[row] = span;
     }
 }
 
@@ -50,7 +53,7 @@ static void scan_block(Walk *walk, const Field *names, Py_ssize_t count, Buffer 
     size_t row = 0;
     for (int lines; (lines = walk_next(walk)) >= 0 && reserve_spans(lists, VALUES + (size_t)count, lines);) {
         for (const Span *line = walk->lines; line < walk->lines + lines; line++)
-            if (parse_line(text, *line, limit, names, count, lists + VALUES, row))
+            if (parse_line(text, *line, limit, names, count, lists + VALUES, row, NULL))
                 spans_in(&lists[RECORDS])[row++] = *line;
             else append(&lists[UNPARSED], line, sizeof *line);
         set_rows(lists, (size_t)count, row);
@@ -74,4 +77,23 @@ KERNEL(scan) {
     return spans_result(walk->newlines, lists, VALUES + count);
 }
 
-MODULE(logfmt, NULL, EXPORT(scan))
+KERNEL(leaves) {
+    Py_buffer *block = hold_view(held);
+    if (!PyArg_ParseTuple(args, "y*", block)) return NULL;
+    Walk *walk = start_walk(held, block);
+    Buffer *out = walk ? hold_buffers(held, VALUES + LEAF_BUFFERS) : NULL;
+    if (!out) return NULL;
+    Leaves list = {.in = out + VALUES};
+    Py_BEGIN_ALLOW_THREADS
+    for (int lines; (lines = walk_next(walk)) >= 0;)
+        for (const Span *line = walk->lines; line < walk->lines + lines; line++) {
+            bool parsed = parse_line(walk->text, *line, walk->text + walk->size, NULL, 0, NULL, 0, &list);
+            append(&out[parsed ? RECORDS : UNPARSED], line, sizeof *line);
+            end_record(&list, parsed);
+        }
+    Py_END_ALLOW_THREADS
+    return Py_BuildValue("nNNN", walk->newlines, bytes_of(out + RECORDS), bytes_of(out + UNPARSED),
+                         leaves_result(&list));
+}
+
+MODULE(logfmt, NULL, EXPORT(scan), EXPORT(leaves))

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from beam_sketch.kernels.twin.cells import BOM, Scanned, cells, packed, text_of
+from beam_sketch.kernels.twin.leaves import Leaves, listed_leaves
 
 
 class _Number(str):
@@ -25,10 +27,35 @@ def scan(block: Any, names: tuple[bytes, ...], listed: bool, max_depth: int) -> 
     A line may start with zero bytes, record separators and a byte-order mark. With `listed`, the brackets
     and commas of an array may surround the object. The scan stops short at a line that nests too deeply.
     """
+    consumed, newlines, records, unparsed, objects = _objects(block, listed, max_depth)
+    columns = [[_as_text([None, *_values_at(each, name)][-1]) for each in objects] for name in names]
+    return consumed, newlines, records, unparsed, list(map(cells, columns))
+
+
+def leaves(block: Any, listed: bool, max_depth: int) -> tuple[int, int, bytes, bytes, bytes, Leaves]:
+    """The same lines, with the text of all their values and the list of those. An array is one value."""
+    consumed, newlines, records, unparsed, objects = _objects(block, listed, max_depth)
+    text = bytearray()
+
+    def values(pairs: Any, above: bytes) -> Iterator[tuple[bytes, int, int]]:
+        for key, value in pairs:
+            if type(value) is tuple and value:
+                yield from values(value, above + _encoded(key) + b".")
+            elif (written := _as_text(value)) is None:
+                yield above + _encoded(key), -1, -1
+            else:
+                text.extend(written)
+                yield above + _encoded(key), len(text) - len(written), len(text)
+
+    found = listed_leaves(values(each, b"") for each in objects)
+    return consumed, newlines, records, unparsed, bytes(text), found
+
+
+def _objects(block: Any, listed: bool, max_depth: int) -> tuple[int, int, bytes, bytes, list[Any]]:
     text = text_of(block)
     records: list[int] = []
     unparsed: list[int] = []
-    columns: list[list[bytes | None]] = [[] for _ in names]
+    objects = []
     before, after = (b" \t\r[,", b" \t\r],") if listed else (b" \t\r", b" \t\r")
     start = 0
     for line in text.split(b"\n")[:-1]:
@@ -42,11 +69,9 @@ def scan(block: Any, names: tuple[bytes, ...], listed: bool, max_depth: int) -> 
                 record = _parsed(source)
             (unparsed if record is None else records).extend((start, start + len(line.removesuffix(b"\r"))))
             if record is not None:
-                for column, name in zip(columns, names, strict=True):
-                    found = _values_at(record, name)
-                    column.append(_as_text(found[-1]) if found else None)
+                objects.append(record)
         start += len(line) + 1
-    return start, text.count(b"\n", 0, start), packed(records), packed(unparsed), list(map(cells, columns))
+    return start, text.count(b"\n", 0, start), packed(records), packed(unparsed), objects
 
 
 def _parsed(source: str) -> Any:

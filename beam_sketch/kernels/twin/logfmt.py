@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from beam_sketch.kernels.twin.leaves import Leaves, listed_leaves
 from beam_sketch.kernels.twin.spans import lines
 
 _WORD = rb'(?s)[ \t\r]*+([^ \t\r="]++)(?:="((?:[^"\\]|\\.)*+)"|=(?!")([^ \t\r]*+))?(?:[ \t\r]++|\Z)'
@@ -29,6 +30,17 @@ def scan(block: Any, names: tuple[bytes, ...]) -> tuple[Any, ...]:
             for name, spans in zip(names, lists[2:], strict=True):
                 spans.append(found[0].get(name, (-1, -1)))
     return newlines, *(np.array(spans, np.int32).tobytes() for spans in lists)
+
+
+def leaves(block: Any) -> tuple[int, bytes, bytes, Leaves]:
+    """The same, with every value of every record."""
+    newlines, records, unparsed = scan(block, ())
+    text, words = bytes(block), re.compile(_WORD).finditer
+    values = (
+        [(word[1], *word.span(word.lastindex or 0)) for word in words(text, *span) if word.lastindex != 1]
+        for span in np.frombuffer(records, np.int32).reshape(-1, 2).tolist()
+    )
+    return newlines, records, unparsed, listed_leaves(values)
 
 
 def pairs_of(

@@ -13,7 +13,7 @@ import pyarrow as pa
 from beam_sketch.columns.template import templates
 from beam_sketch.columns.text import column_spans, gather, texts_of
 from beam_sketch.model.errors import SketchError
-from beam_sketch.sources.detection import candidate_formats, scan_sample
+from beam_sketch.sources.detection import scan_sample, usual_format
 from beam_sketch.sources.files.blocks import SAMPLE_BYTES, Cutter
 from beam_sketch.sources.files.encoding import open_text
 from beam_sketch.sources.files.finding import STORAGE, LogFile, Storage
@@ -90,11 +90,7 @@ def _describe(raw: BinaryIO, name: str, size: int | None, request: Request) -> D
     if not sample.lines:
         return Description(name, "empty", text.compression, text.encoding)
 
-    formats = candidate_formats(sample, request)
-    format = next(formats)
-    if format.name == "app" and "level" not in format.fields:
-        # Pairs after a timestamp, as Heroku writes them, offer more than a bare message.
-        format = next((each for each in formats if each.name == "logfmt"), format)
+    format = usual_format(sample, request)
     asked: list[str | int] = [*format.fields] or [*range(1, format.columns + 1)]
     asked = asked[:_MAX_FIELDS]
     block, scan, *_ = scan_sample(sample, format, format.scanner(asked))

@@ -79,7 +79,7 @@ class Log:
         if self._cutter is None:
             self._cutter = _file_cutter(self._plan, self._raw)
         end = size if stop is None else min(stop, size)
-        scanner = reading.format.scanner(reading.fields)
+        scanner = reading.scanner()
         done = start
         for block in self._cutter.blocks(reading.format, scanner, start, stop, numbered):
             reached = max(done, min(self._cutter.offset, end))
@@ -95,7 +95,7 @@ class Log:
         cutter = Cutter(self._plan.file.path, text.readinto)
         cutter.cr_ends = self._plan.cr_ends
         done = 0
-        for block in cutter.blocks(reading.format, reading.format.scanner(reading.fields)):
+        for block in cutter.blocks(reading.format, reading.scanner()):
             yield self._extractor.chunk(block, text.position - done)
             done = text.position
 

@@ -18,7 +18,8 @@ from beam_sketch.sources.selection import Reading, UnknownField, field_names, un
 from beam_sketch.sources.settling import with_settled_marks
 
 # A header, or the first line of the format, may come after titles, a banner or the tail of a stack trace.
-_PATIENCE_LINES = 100
+_PATIENCE_LINES, _FEW_LINES = 100, 10
+_SHAPELESS = ("csv", "tsv", "lines")
 
 Tap = Callable[[memoryview], None]  # It is shown all of the text, as it is read.
 
@@ -44,7 +45,7 @@ def read_stream(
     extractor, made = Extractor(reading, name, time.time(), late), time.time()
     unseen, done = set(reading.unseen), 0
     yield from extractor.head()
-    for block in cutter.blocks(reading.format, reading.format.scanner(reading.fields)):
+    for block in cutter.blocks(reading.format, reading.scanner()):
         known, reading = reading, with_settled_marks(reading, block, first=False)
         # A stream can outlast the year that its first lines were given.
         if reading is not known or time.time() - made > 3600:
@@ -83,8 +84,10 @@ def _in_doubt(sample: Sample, request: Request, reading: Reading) -> bool:
         return True  # Nothing could be counted yet, and the key may come in another letter case.
     if reading.request.stand_ins and next(candidate_formats(sample, request)).name == "lines":
         return True  # A header may yet come that has a field of that name.
+    if request.wide and reading.format.name in _SHAPELESS:
+        return len(sample.lines) < _FEW_LINES  # Any line could be a header or a banner.
     numbered = any(isinstance(place.which, int) and place.kind != "group" for place in reading.roots)
     # One line does not show whether it is a row of a table, nor whether it is a header.
     if not numbered or len(sample.lines) > 1 or not any(mark in sample.text for mark in b",;\t|"):
         return False
-    return next(candidate_formats(sample, request)).name in ("csv", "tsv", "lines")
+    return next(candidate_formats(sample, request)).name in _SHAPELESS

@@ -29,6 +29,8 @@ class Access(Format):
     name: str = "access"
     fields: tuple[str, ...] = _FIELDS
     time_field: str | int | None = "time"
+    # `url` has the route of `path`.
+    labels: tuple[str, ...] = ("method", "url", "protocol", "status", "bytes")
     host_second: bool = False
 
     @classmethod

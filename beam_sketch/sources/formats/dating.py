@@ -5,6 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 
+import numpy as np
+import pyarrow as pa
+
+from beam_sketch.columns.text import offsets_of, take, texts_of
 from beam_sketch.sources.formats.format import usual_time_field
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -26,6 +30,15 @@ def time_field(examples: Mapping[str, str]) -> str | None:
         if examples[name].strip("0123456789.,") or re.search(r"(?i)time|date|epoch|_at$|_ts$", name)
     )
     return usual_time_field(timed) or next(dated, None) or usual
+
+
+def are_no_times(column: pa.Array) -> bool:
+    """Whether a column of text has values, and none of a few from all over it is a time."""
+    rows = np.flatnonzero(np.diff(offsets_of(column)))
+    values = [
+        value for value in texts_of(take(column, rows[:: len(rows) // 20 + 1])) if value and value != "-"
+    ]
+    return bool(values) and not any(map(is_time, values))
 
 
 def is_time(text: str) -> bool:

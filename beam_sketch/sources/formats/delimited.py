@@ -87,6 +87,14 @@ class Delimited(Format):
             may_total=header is not None and not totals,
         )
 
+    def listing(self) -> list[str | int]:
+        return [self.made_of(number)[0] for number in range(1, self.columns + 1)]
+
+    def made_of(self, field: str | int) -> tuple[str | int, ...]:
+        names = dict(zip(self.numbers, self.fields, strict=False))
+        parts = self.stamp if self.stamp and field == _JOINED else (field,)
+        return tuple(names.get(each, each) if isinstance(each, int) else each for each in parts)
+
     def scanner(self, fields: Sequence[str | int]) -> Scanner:
         kernel = kernels.load("delimited")
         known: dict[str | int, tuple[int, ...]] = {_JOINED: self.stamp} if self.stamp else {}

@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from beam_sketch.columns.named import Found
+
 _TIME_NAMES = ("time", "timestamp", "@timestamp", "ts", "datetime", "date_time", "created_at", "date", "t")
 _MESSAGE_NAMES = ("message", "msg", "@message", "log")
 
@@ -56,6 +58,7 @@ class Scan(NamedTuple):
         consumed: How many bytes were dealt with, up to the start of a line. The rest comes again at the
             head of the next block.
         lines: How many newlines those bytes hold.
+        found: From a `wide_scanner`, every field that the records have.
     """
 
     columns: list[pa.Array]
@@ -63,6 +66,7 @@ class Scan(NamedTuple):
     unparsed: np.ndarray
     consumed: int
     lines: int
+    found: Found | None = None
 
 
 Scanner = Callable[[memoryview, bool], Scan]
@@ -87,6 +91,7 @@ class Format(ABC):
         splittable: Whether a fresh scanner may begin at any record.
         has_lines: Whether a record is text, which has words and can be searched.
         unset: A value that stands for no value, so that it is no key.
+        labels: Fields of which no function is worth trying unasked.
     """
 
     name: str
@@ -99,6 +104,7 @@ class Format(ABC):
     splittable: bool = True
     has_lines: bool = True
     unset: bytes | None = None
+    labels: tuple[str, ...] = ()
 
     @classmethod
     @abstractmethod
@@ -114,6 +120,18 @@ class Format(ABC):
 
         An open-ended format may be asked for any name. The list may be empty.
         """
+
+    def wide_scanner(self, fields: Sequence[str | int]) -> Scanner:
+        """For an open-ended format, a scanner that also finds whatever fields each block has."""
+        raise NotImplementedError
+
+    def listing(self) -> list[str | int]:
+        """Each column once: by its name, or by its number if it has none."""
+        return [*self.fields] or [*range(1, self.columns + 1)]
+
+    def made_of(self, field: str | int) -> tuple[str | int, ...]:
+        """The columns behind a field, as `listing` has them. It may be another name for one, or join two."""
+        return (field,)
 
     def starts_record(self, line: bytes) -> bool:
         """Whether a line begins a record, rather than going on with the one before."""

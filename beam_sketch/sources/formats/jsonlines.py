@@ -15,11 +15,12 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from beam_sketch import kernels
+from beam_sketch.columns.text import gather, nulls, texts_of
 from beam_sketch.sources.formats.cells import as_scan
 from beam_sketch.sources.formats.dating import time_field
 from beam_sketch.sources.formats.format import (
@@ -88,23 +89,53 @@ class JsonLines(Format):
         names = tuple(str(field).encode("utf-8", "surrogateescape") for field in fields)
 
         def scan(block: memoryview, final: bool) -> Scan:
-            if self.document and fields:
-                raise BadRecord(
-                    0,
-                    "this is JSON, but not an object a line. Pipe it through `jq -c .`, or `jq -c '.[]'` for an array.",
-                )
+            self._check_layout(bool(fields))
             first, *more = (
                 as_scan(kernel.scan(block, names[start : start + _NAMES_PER_SCAN], self.listed, MAX_DEPTH))
                 for start in range(0, len(names) or 1, _NAMES_PER_SCAN)
             )
-            if first.consumed < len(block):
-                raise BadRecord(
-                    first.consumed, f"the JSON nests deeper than the limit of {MAX_DEPTH} levels."
-                )
+            _check_depth(first, block)
             first.columns.extend(column for each in more for column in each.columns)
             return first
 
         return scan
+
+    def wide_scanner(self, fields: Sequence[str | int]) -> Scanner:
+        from beam_sketch.sources.formats.leaves import as_fields, names_of
+
+        kernel = kernels.load("jsonlines")
+
+        def scan(block: memoryview, final: bool) -> Scan:
+            self._check_layout(True)
+            *lines, text, leaves = kernel.leaves(block, self.listed, MAX_DEPTH)
+            _check_depth(scanned := as_scan((*lines, [])), block)
+            count = len(scanned.records)
+            found = as_fields(leaves, count, lambda spans: gather(text, spans))
+            names = [] if found.crowded else texts_of(names_of(leaves))
+            apart = [field for field in fields if found.crowded or _is_no_leaf(str(field), names)]
+            own = dict(zip(apart, self.scanner(apart)(block, final).columns, strict=True)) if apart else {}
+            every: dict[Any, Any] = {**found.fields, **own}
+            columns = [every[field] if field in every else nulls(count) for field in fields]
+            return scanned._replace(columns=columns, found=found)
+
+        return scan
+
+    def _check_layout(self, wanted: bool) -> None:
+        if self.document and wanted:
+            raise BadRecord(
+                0,
+                "this is JSON, but not an object a line. Pipe it through `jq -c .`, or `jq -c '.[]'` for an array.",
+            )
+
+
+def _check_depth(scan: Scan, block: memoryview) -> None:
+    if scan.consumed < len(block):
+        raise BadRecord(scan.consumed, f"the JSON nests deeper than the limit of {MAX_DEPTH} levels.")
+
+
+def _is_no_leaf(field: str, leaves: Iterable[str | None]) -> bool:
+    """Whether the field may be an object or lie inside an array, in some record with these leaves."""
+    return any(f"{name}".startswith(f"{field}.") or field.startswith(f"{name}.") for name in leaves)
 
 
 def _is_document(text: bytes, scan: Scan, listed: bool) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from beam_sketch import kernels
-from beam_sketch.columns.text import as_spans, gather, rewritten, rows_holding
+from beam_sketch.columns.text import as_spans, gather, nulls, rewritten, rows_holding
 from beam_sketch.kernels.twin.logfmt import pairs_of
 from beam_sketch.sources.formats.application import TIME
 from beam_sketch.sources.formats.format import (
@@ -75,6 +75,24 @@ class Logfmt(Format):
             if self.stamp and "time" in fields:
                 columns[fields.index("time")] = _stamps(block, as_spans(records), self.stamp)
             return Scan(columns, as_spans(records), as_spans(unparsed), len(block), newlines)
+
+        return scan
+
+    def wide_scanner(self, fields: Sequence[str | int]) -> Scanner:
+        from beam_sketch.sources.formats.leaves import as_fields
+
+        kernel = kernels.load("logfmt")
+
+        def scan(block: memoryview, final: bool) -> Scan:
+            newlines, parsed, unparsed, leaves = kernel.leaves(block)
+            records = as_spans(parsed)
+            found = as_fields(leaves, len(records), lambda spans: _unescaped(block, spans))
+            if self.stamp:
+                found.fields["time"] = _stamps(block, records, self.stamp)
+            if found.crowded and not found.fields.keys() >= set(fields):
+                return self.scanner(fields)(block, final)._replace(found=found)
+            columns = [found.fields.get(str(field), nulls(len(records))) for field in fields]
+            return Scan(columns, records, as_spans(unparsed), len(block), newlines, found)
 
         return scan
 

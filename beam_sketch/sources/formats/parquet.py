@@ -24,6 +24,9 @@ class Parquet(Format):
     has_lines: bool = False
     numeric: tuple[str, ...] = ()
 
+    def made_of(self, field: str | int) -> tuple[str | int, ...]:
+        return (self.fields[field - 1] if isinstance(field, int) else field,)
+
     def decimal_mark(self, field: str | int) -> str | None:
         name = self.fields[field - 1] if isinstance(field, int) else field
         return "." if name in self.numeric else None

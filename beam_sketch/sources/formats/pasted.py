@@ -45,8 +45,12 @@ class Pasted(Format):
         return cls(**shared, inner=inner, respaced=respaced)
 
     def scanner(self, fields: Sequence[str | int]) -> Scanner:
-        inner = self.inner.scanner(fields)
+        return self._cleaning(self.inner.scanner(fields))
 
+    def wide_scanner(self, fields: Sequence[str | int]) -> Scanner:
+        return self._cleaning(self.inner.wide_scanner(fields))
+
+    def _cleaning(self, inner: Scanner) -> Scanner:
         def scan(block: memoryview, final: bool) -> Scan:
             clean = memoryview(_cleaned(bytes(block), self.respaced))
             found = inner(clean, final)

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from beam_sketch.columns.text import column_spans, gather, offsets_of, spans_of
+from beam_sketch.columns.text import column_spans, gather, nulls, offsets_of, spans_of
 from beam_sketch.columns.values import from_spans, text_column
 from beam_sketch.model.errors import SketchError
-from beam_sketch.sources.formats.directives import DirectedScanner, headers_in, nulls
+from beam_sketch.sources.formats.directives import DirectedScanner, headers_in
 from beam_sketch.sources.formats.format import Format, Sample, Scanner, usual_time_field
 
 # An access log's names work here too, so one question serves a folder that holds both.
@@ -61,6 +61,16 @@ class W3C(Format):
 
     def scanner(self, fields: Sequence[str | int]) -> Scanner:
         return _Scanner(fields)
+
+    def wide_scanner(self, fields: Sequence[str | int]) -> Scanner:
+        return _Scanner(fields, self.fields)
+
+    def made_of(self, field: str | int) -> tuple[str | int, ...]:
+        if isinstance(field, int):
+            return (self.fields[field - 1] if field <= len(self.fields) else field,)
+        spelling = {name.lower(): name for name in reversed(self.fields)}
+        parts = ("date", "time") if field == "timestamp" else (_ALIASES.get(field, field),)
+        return tuple(spelling[name] for name in parts if name in spelling) or (field,)
 
 
 class _Scanner(DirectedScanner):

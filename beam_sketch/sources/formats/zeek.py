@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from beam_sketch.columns.text import column_spans, gather
+from beam_sketch.columns.text import column_spans, gather, nulls
 from beam_sketch.model.errors import SketchError
-from beam_sketch.sources.formats.directives import DirectedScanner, headers_in, nulls
+from beam_sketch.sources.formats.directives import DirectedScanner, headers_in
 from beam_sketch.sources.formats.format import Format, Sample, Scanner, usual_time_field
 
 
@@ -41,6 +41,12 @@ class Zeek(Format):
 
     def scanner(self, fields: Sequence[str | int]) -> Scanner:
         return _Scanner(fields)
+
+    def wide_scanner(self, fields: Sequence[str | int]) -> Scanner:
+        return _Scanner(fields, self.fields)
+
+    def made_of(self, field: str | int) -> tuple[str | int, ...]:
+        return (self.fields[field - 1] if isinstance(field, int) and field <= len(self.fields) else field,)
 
 
 class _Scanner(DirectedScanner):

@@ -8,6 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from beam_sketch.columns.named import Found
 from beam_sketch.columns.query import Field
 from beam_sketch.sources.formats.format import usual_time_field
 
@@ -41,6 +42,14 @@ class RowBlock(ABC):
     @abstractmethod
     def values(self, field: Field) -> list[Any] | pa.Array:
         """One value for each row."""
+
+    @abstractmethod
+    def every_field(self) -> Found:
+        """Each field that holds single values, as text. One that has no spelling counts as none."""
+
+    def no_rows(self) -> dict[int, str]:
+        """The reason for each position that holds something with no fields at all."""
+        return {}
 
     @abstractmethod
     def rows(self, positions: Sequence[int]) -> list[Any]:

@@ -12,6 +12,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from beam_sketch.columns.named import Found
 from beam_sketch.columns.query import Field
 from beam_sketch.model.batch import Batch
 from beam_sketch.model.errors import SketchError
@@ -19,7 +20,7 @@ from beam_sketch.sources.rows.block import RowBlock
 from beam_sketch.sources.rows.values import Unusable, plucked
 
 _SAMPLE = 100
-_NO_ROWS = (str, bytes, bytearray, int, float, set, frozenset, type(None))
+NO_ROWS = (str, bytes, bytearray, int, float, set, frozenset, type(None))
 
 
 class Objects(RowBlock):
@@ -27,7 +28,7 @@ class Objects(RowBlock):
 
     def __init__(self, rows: list[Any], types: set[type]) -> None:
         self._rows, self._types = rows, types
-        self.open_ended = any(_declared(kind) is None for kind in self._types)
+        self.open_ended = any(declared(kind) is None for kind in self._types)
         if any(kind.__name__ == "LazyFrame" for kind in types):
             raise SketchError("A LazyFrame holds no rows yet. Call its collect() first.")
         if Batch in self._types:
@@ -38,7 +39,7 @@ class Objects(RowBlock):
 
     @cached_property
     def names(self) -> list[str]:
-        return list(dict.fromkeys(str(name) for row in self._rows[:_SAMPLE] for name in _names_in(row)))
+        return list(dict.fromkeys(str(name) for row in self._rows[:_SAMPLE] for name in names_in(row)))
 
     def has(self, field: Field) -> bool:
         for row in self._rows:
@@ -63,32 +64,45 @@ class Objects(RowBlock):
                     return list(map(attrgetter(field), self._rows))
         return [_value_or_none(row, field) for row in self._rows]
 
+    def every_field(self) -> Found:
+        from beam_sketch.sources.rows.leaves import leaves_in
+
+        return leaves_in(self._rows)
+
+    def no_rows(self) -> dict[int, str]:
+        if not any(issubclass(kind, NO_ROWS) for kind in self._types):
+            return {}
+        odd = (each for each in enumerate(self._rows) if isinstance(each[1], NO_ROWS))
+        return {position: _value(row, "").reason for position, row in odd}
+
     def rows(self, positions: Sequence[int]) -> list[Any]:
         return [self._rows[position] for position in positions]
 
 
 @cache
-def _declared(kind: type) -> tuple[str, ...] | None:
+def declared(kind: type) -> tuple[str, ...] | None:
     """The fields that every object of a class has, where the class says."""
     if dataclasses.is_dataclass(kind):
         return tuple(field.name for field in dataclasses.fields(kind))
     return getattr(kind, "_fields", None) if issubclass(kind, tuple) else None
 
 
-def _has_keys(row: object) -> bool:
-    return callable(getattr(type(row), "keys", None))
+def has_keys(kind: type) -> bool:
+    """Whether objects of a class are read as mappings are."""
+    return callable(getattr(kind, "keys", None))
 
 
-def _names_in(row: Any) -> Iterable[Any]:
+def names_in(row: Any) -> Iterable[Any]:
+    """The names of one row's own fields."""
     kind: type = type(row)
-    return row.keys() if _has_keys(row) else _declared(kind) or getattr(row, "__dict__", ())
+    return row.keys() if has_keys(kind) else declared(kind) or getattr(row, "__dict__", ())
 
 
 @cache
 def _keeps_attribute(kind: type, name: str) -> bool:
     """False for a method, such as the `count` of every tuple."""
     return not (
-        issubclass(kind, _NO_ROWS) or any(callable(getattr(kind, each, None)) for each in (name, "keys"))
+        issubclass(kind, NO_ROWS) or any(callable(getattr(kind, each, None)) for each in (name, "keys"))
     )
 
 
@@ -102,7 +116,7 @@ def _value_or_none(row: Any, field: Field) -> Any:
 def _value(row: Any, field: Field) -> Any:
     """Raises LookupError where the row has no such field."""
     kind: type = type(row)
-    if isinstance(row, _NO_ROWS):
+    if isinstance(row, NO_ROWS):
         return Unusable(f"the row is a {kind.__name__}, which has no fields")
     if kind in (list, tuple) and isinstance(field, str):
         return Unusable(f"the row is a {kind.__name__}, which has no named fields")
@@ -110,7 +124,7 @@ def _value(row: Any, field: Field) -> Any:
         if not isinstance(row, (tuple, list)):
             raise LookupError(field)
         return row[field - 1]
-    if _has_keys(row):
+    if has_keys(kind):
         if field in row.keys():  # noqa: SIM118  A database's row may search its values.
             return row[field]
     elif field in getattr(row, "__dict__", ()) or (_keeps_attribute(kind, field) and hasattr(row, field)):
@@ -120,7 +134,7 @@ def _value(row: Any, field: Field) -> Any:
             outer = _value(row, field[:cut])
             return (
                 None
-                if isinstance(outer, _NO_ROWS) or type(outer) in (list, tuple)
+                if isinstance(outer, NO_ROWS) or type(outer) in (list, tuple)
                 else _value(outer, field[cut + 1 :])
             )
     raise LookupError(field)

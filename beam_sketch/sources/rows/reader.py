@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from beam_sketch.columns.batches import Chunk, Part, batches_of, unparsed_batch
-from beam_sketch.columns.query import Binding, Field, Place, call_in
+from beam_sketch.columns.named import Found
+from beam_sketch.columns.query import Binding, Field, Place, Query, call_in
 from beam_sketch.columns.values import BadValue
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.records import MAX_EXAMPLES, Records, Reject
+from beam_sketch.sources.formats.dating import are_no_times
 from beam_sketch.sources.request import Request
 from beam_sketch.sources.rows.block import RowBlock
-from beam_sketch.sources.rows.columns import BadValues, RowColumns
-from beam_sketch.sources.rows.values import by_type
+from beam_sketch.sources.rows.columns import BadValues, RowColumns, Whole
+from beam_sketch.sources.rows.values import as_one_text, by_type
 from beam_sketch.sources.selection import UnknownField, unknown_field
 
 SOURCE = "rows"
+_SAMPLE = 200
 
 
 class BadRow(NamedTuple):
@@ -33,11 +37,11 @@ class RowReader:
     """Turns the blocks of one source into chunks. A row that is bad for one question still counts for others."""
 
     def __init__(self, request: Request) -> None:
-        if not all(query.key for query in request.queries):
+        if not all(query.key or query.wide for query in request.queries):
             raise SketchError("Rows have no line to count, so they need `key=`, the name of a field.")
         self._request, self._time = request, request.hints.time
-        timed = any(each.kind == "time" for query in request.queries for each in query.where)
-        self._clock = request.hints.clock() if timed or request.timing.needs_times else None
+        timed = any(each.kind == "time" for query in request.queries for each in query.where + query.focus)
+        self._clock = request.hints.clock() if timed or request.needs_times or request.wide else None
         self._seen: set[Field] = set()
         self._unseen: dict[Field, list[str]] = {}
         self._read = 0
@@ -45,17 +49,26 @@ class RowReader:
     def read(self, block: RowBlock) -> tuple[Chunk, dict[int, str]]:
         """The block's batches, and the reason for each position that holds a bad row."""
         request, time = self._request, self._time_in(block)
-        bindings = [query.bind(lambda field: self._find(field, block)) for query in request.queries]
-        times = (time, Place("field", block.time_field)) if any(each.conditions for each in bindings) else ()
-        for condition, place in (each for binding in bindings for each in binding.conditions):
+        bindings = [self._bind(query, block, time) for query in request.queries]
+        times = (time, Place("field", block.time_field)) if any(each.tests for each in bindings) else ()
+        for condition, place in (each for binding in bindings for each in binding.tests):
             if place in times:
                 condition.check_on_times()
-        places = (*(place for binding in bindings for place in binding.places), time)
-        fields = dict.fromkeys(place.root.which for place in places if place)
+        typed = [binding._replace(keys=()) if binding.names is not None else binding for binding in bindings]
+        needed = time if request.needs_times else None
+        fields = _fields_at([*(place for binding in typed for place in binding.places), needed])
+        as_text = _fields_at([*(place for binding in bindings for place in binding.keys), time])
+        every = any(binding.others is not None for binding in bindings)
+        whole = Whole(
+            {field: as_one_text(block.values(field)) for field in as_text if field not in fields},
+            block.every_field() if every else Found({}),
+            block.no_rows() if request.wide else {},
+        )
         parts: list[Part] = []
         faults: list[dict[int, str]] = [{} for _ in bindings]
-        for rows, values in by_type({field: block.values(field) for field in fields if field}, len(block)):
-            columns = RowColumns(values, len(rows), self._clock, time)
+        for rows, values in by_type({field: block.values(field) for field in fields}, len(block)):
+            own = whole if len(rows) == len(block) else whole.at(rows)
+            columns = RowColumns(values, own, len(rows), self._clock, time)
             for question, binding in enumerate(bindings):
                 parts += self._parts(question, binding, columns, rows, faults[question])
         parts += (self._account_for(question, each, block) for question, each in enumerate(faults) if each)
@@ -95,6 +108,15 @@ class RowReader:
         records = Records(unparsed=len(faults), examples=examples)
         return Part(question, None, unparsed_batch(query, definition, records))
 
+    def _bind(self, query: Query, block: RowBlock, time: Place | None) -> Binding:
+        binding = query.bind(lambda field: self._find(field, block))
+        if query.wide != "all":
+            return binding
+        own = (place.which for place in (time, binding.weight) if place and place.which is not None)
+        numbered = dict(enumerate(block.names, 1))
+        names = (numbered.get(each, str(each)) if isinstance(each, int) else each for each in own)
+        return binding._replace(others=dict.fromkeys(names))
+
     def _find(self, field: Field, block: RowBlock) -> Place:
         if not (block.open_ended and field in self._seen) and not block.has(field):
             if call := call_in(field):
@@ -110,8 +132,8 @@ class RowReader:
         return Place("field", field)
 
     def _time_in(self, block: RowBlock) -> Place | None:
-        if not (option := self._request.timing.needs_times):
-            return None
+        if not (option := self._request.needs_times):
+            return self._optional_time_in(block) if self._request.wide else None
         self._time = self._time or block.time_field
         if self._time is None:
             raise SketchError(
@@ -119,3 +141,18 @@ class RowReader:
                 f"Fields: {', '.join(block.names)}."
             )
         return self._find(self._time, block)
+
+    def _optional_time_in(self, block: RowBlock) -> Place | None:
+        if self._time is not None:
+            return self._find(self._time, block)
+        if (field := block.time_field) is None:
+            return None
+        with suppress(SketchError):  # Nobody named it, so it may hold anything.
+            if not are_no_times(as_one_text(block.values(field)[:_SAMPLE]).array):
+                return Place("field", field)
+        return None
+
+
+def _fields_at(places: Iterable[Place | None]) -> list[Field]:
+    """Each once, in order."""
+    return list(dict.fromkeys(place.root.which for place in places if place and place.root.which is not None))

@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
+from beam_sketch.columns.named import Found
 from beam_sketch.columns.query import Field
 from beam_sketch.columns.typed import leaf, leaves_of
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.formats.format import usual_time_field
 from beam_sketch.sources.rows.block import RowBlock
-from beam_sketch.sources.rows.values import plucked
+from beam_sketch.sources.rows.objects import Objects
+from beam_sketch.sources.rows.values import as_one_text, plucked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,6 +50,13 @@ class ArrowRows(RowBlock):
             raise SketchError(f"Several columns are named {path[0]!r}. Rename one.")
         return leaf(self._table, path)
 
+    def every_field(self) -> Found:
+        fields = {}
+        for name in self.names:
+            with suppress(SketchError, pa.ArrowException):
+                fields[name] = as_one_text(self.values(name)).array
+        return Found(fields)
+
     def rows(self, positions: Sequence[int]) -> list[Any]:
         if "_view" in str(self._table.schema.types):  # Arrow cannot pick rows from a view.
             return [self._table.slice(position, 1).to_pylist()[0] for position in positions]
@@ -73,7 +82,36 @@ class FrameRows(RowBlock):
         stamps = [name for name, kind in zip(self.names, self._frame.dtypes, strict=True) if kind.kind == "M"]
         return usual_time_field(self.names, stamps)
 
+    def has(self, field: Field) -> bool:
+        return super().has(field) or (
+            isinstance(field, str) and "." in field and self._around(field).has(field)
+        )
+
+    def every_field(self) -> Found:
+        from beam_sketch.sources.rows.leaves import leaves_in
+
+        fields: dict[str, pa.Array] = {}
+        crowded = False
+        for number, name in enumerate(self.names, 1):
+            name = name if self.names.count(name) == 1 else str(number)
+            with suppress(SketchError, pa.ArrowException):
+                if isinstance(values := self.values(number), list):
+                    found = leaves_in([{name: value} for value in values])
+                    crowded |= found.crowded
+                    fields |= found.fields
+                else:
+                    fields[name] = as_one_text(values).array
+        return Found(fields, crowded)
+
+    def _around(self, field: str) -> Objects:
+        """The column of objects, if there is one, that a dotted name leads into."""
+        outer = next((name for name in self.names if field.startswith(name + ".")), None)
+        values = [] if outer is None else self._frame.iloc[:, _position(outer, self.names)].tolist()
+        return Objects([{outer: value} for value in values], {dict})
+
     def values(self, field: Field) -> list[Any] | pa.Array:
+        if isinstance(field, str) and field not in self.names:
+            return self._around(field).values(field)
         column = self._frame.iloc[:, _position(field, self.names)]
         if column.dtype != object:
             with suppress(pa.ArrowException, TypeError, UnicodeError):

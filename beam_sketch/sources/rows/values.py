@@ -24,7 +24,7 @@ import pyarrow.compute as pc
 
 from beam_sketch import kernels
 from beam_sketch.columns.query import Field
-from beam_sketch.columns.text import rewritten, rows_holding
+from beam_sketch.columns.text import rewritten, rows_holding, take
 from beam_sketch.columns.typed import as_text
 from beam_sketch.columns.values import flat, from_spans, text_column
 from beam_sketch.model.errors import SketchError
@@ -47,9 +47,13 @@ class Values(NamedTuple):
 
     def at(self, rows: np.ndarray) -> Values:
         """Those of some rows."""
-        positions = enumerate(rows.tolist()) if self.faults else ()
-        faults = {new: self.faults[old] for new, old in positions if old in self.faults}
-        return Values(self.array.take(rows), faults)
+        return Values(self.array.take(rows), faults_at(self.faults, rows))
+
+
+def faults_at(faults: Mapping[int, str], rows: np.ndarray) -> dict[int, str]:
+    """The faults of some rows, by their new positions."""
+    positions = enumerate(rows.tolist()) if faults else ()
+    return {new: faults[old] for new, old in positions if old in faults}
 
 
 def plucked(rows: list[Any], name: str | None = None) -> pa.Array | None:
@@ -82,6 +86,23 @@ def by_type(
         picked = {field: list(map(fields[field].__getitem__, rows.tolist())) for field in types}
         listed = {field: _from_list(column, set(map(type, column))) for field, column in picked.items()}
         yield rows, listed | {field: values.at(rows) for field, values in typed.items()}
+
+
+def as_one_text(column: list[Any] | pa.Array, explained: bool = True) -> Values:
+    """Values of any types as one column of text, each spelt as among its own kind.
+
+    Unless faults are to be `explained`, values of a class that has no spelling are passed over unseen.
+    """
+    if isinstance(column, list) and not explained:
+        odd = {kind for kind in set(map(type, column)) if _kind(kind) and _plain(kind) is _unusable}
+        column = [None if type(value) in odd else value for value in column] if odd else column
+    parts = [(rows, values[1]) for rows, values in by_type({1: column}, len(column))]
+    faults = {int(rows[row]): why for rows, values in parts for row, why in values.faults.items()}
+    texts = [spelt(values.array) for _, values in parts]
+    if len(parts) == 1:
+        return Values(texts[0], faults)
+    order = np.argsort(np.concatenate([rows for rows, _ in parts]))
+    return Values(take(pa.concat_arrays(texts), order), faults)
 
 
 _KINDS = [_TEXT, _BYTES, _INTEGER, _FLOAT]

@@ -15,7 +15,7 @@ from apache_beam.utils.timestamp import MIN_TIMESTAMP
 from beam_sketch.columns.query import Field, Query, call_in
 from beam_sketch.model.batch import Batch
 from beam_sketch.model.errors import SketchError
-from beam_sketch.sources.request import Request
+from beam_sketch.sources.request import Hints, Request
 from beam_sketch.sources.rows.block import RowBlock
 from beam_sketch.sources.rows.objects import Objects
 from beam_sketch.sources.rows.reader import SOURCE, BadRow, RowReader
@@ -47,14 +47,15 @@ def from_rows(
     label: str = "FromRows",
     windowfn: WindowFn | None = None,
     dead_letters: bool = False,
+    time: Field | None = None,
 ) -> Batches:
     """Reads the rows once for all the queries. `windowfn` is that of any windows still to be applied.
 
     Only with `dead_letters` does a bad row keep its timestamp, which slows every row down.
     """
-    request = Request(tuple(queries))
+    request = Request(tuple(queries), Hints(time=time))
     RowReader(request)  # Refuses a query that has no key.
-    _check_schema(rows, [field for query in queries for field in query.fields])
+    _check_schema(rows, [*(field for query in queries for field in query.fields), *filter(None, [time])])
     windowfn = windowfn or rows.windowing.windowfn
     read = (
         _ReadStamped if dead_letters else _ReadUntimed if isinstance(windowfn, GlobalWindows) else _ReadTimed
