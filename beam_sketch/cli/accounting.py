@@ -34,13 +34,16 @@ def unparsed(example: Reject) -> str:
 def _reasons(records: Records, args: Arguments) -> str:
     if not records.read:
         return "the input holds no records."
-    needed = ["a match for --regex" if args.regex else "the key"]
+    keyless = args.command in ("summary", "explain") or args.summary or args.explain
+    keyless = keyless or (args.command == "timeline" and not (args.key or args.field or args.regex))
     wanted = (
+        ("a match for --regex" if args.regex else "the key", args.regex or not keyless),
+        ("the field of --distinct", args.distinct),
         ("the weight", args.weight),
         ("the group", args.group),
-        ("a time", args.window or args.since or args.until),
+        ("a time", args.window or args.since or args.until or args.at or args.command == "timeline"),
     )
-    needed += [name for name, used in wanted if used]
+    needed = [name for name, used in wanted if used] or ["a field that is needed"]
     filters = " and ".join(f"--{name}" for name in ("where", "since", "until") if getattr(args, name))
     reasons = {
         f"{filters or '--where'} left out {plural(records.filtered, 'record')}": records.filtered,

@@ -50,7 +50,7 @@ _REVERSIBLE = Flag(
     "",
     f"a sketch whose differences spell their own names ({DEFAULT_REVERSIBLE_MEMORY} by default)",
 )
-_JSON = Flag("--json", "", "print one JSON object for each ranking")
+_JSON = Flag("--json", "", "print one JSON object for each answer")
 _K = Flag("-k", "N", f"how many keys to show (default {DEFAULT_K})", (1, 2**63 - 1))
 _OUTPUT = Flag("--output", "X", "the file to write, or - for standard output", short="-o")
 _DATASKETCHES = Flag("--datasketches", "", "write Apache DataSketches' frequent-items format")
@@ -100,7 +100,7 @@ _SHOWING = (
 )
 _DISTINCT = Flag("--distinct", "F[,F]", "rank keys by how many different values of F they have", repeats=True)
 _PREFIXES = Flag("--prefixes", "", "count the subnets, folders or domains that the keys lie in")
-_SHARE = Flag("--share", "1%", "with --prefixes, the least share of the total to list (default 1%)")
+_SHARE = Flag("--share", "1%", "the least share of the total for a prefix to be listed (default 1%)")
 _AT = Flag("--at", "T", "compare what came from this date or age on with what came before")
 _FOCUS = Flag(
     "--focus", "EXPR", "the records to explain, such as 'status=5xx'; repeat it for more", repeats=True
@@ -167,8 +167,8 @@ COMMANDS = {
     "diff": Command(
         "BEFORE AFTER",
         1,
-        2,
-        "the keys that changed most; count is AFTER minus BEFORE",
+        2,  # With --at there may be any number, which are all one input.
+        "the keys that changed most: between two inputs, or within one by --at or --window",
         "diff monday.log tuesday.log --key ip",
         {
             **_RANKING,
@@ -215,12 +215,12 @@ COMMANDS = {
         {
             **_COUNTING,
             "a sketch for another question": (
-                _DISTINCT,
-                _PREFIXES,
+                _DISTINCT._replace(help="a sketch for top, of how many values of F each key has"),
+                _PREFIXES._replace(help="a sketch for top, of subnets, folders or domains"),
                 Flag("--summary", "", "a sketch for summary"),
                 Flag("--explain", "", "a sketch for explain"),
-                _FOCUS,
-                _FIELDS,
+                _FOCUS._replace(help="with --explain, the records to explain, such as 'status=5xx'"),
+                _FIELDS._replace(help="with --summary or --explain, keep only these fields (default: all)"),
             ),
             "the result": (
                 _OUTPUT,

@@ -26,7 +26,14 @@ from beam_sketch.views.text import instant, number, plural, visible
 _VALUE_LENGTH = 60
 _LINE_LENGTH = 110
 _WIDEST_NAME = 32
-_LABELS = {"keys": "named keys", "places": "decimal places", "rounded": "rounded weights"}
+_LABELS = {
+    "keys": "named keys",
+    "places": "decimal places",
+    "rounded": "rounded weights",
+    "key_fields": "ranked fields",
+    "fields": "fields seen",
+    "held": "records held",
+}
 
 Facts = dict[str, Any]
 

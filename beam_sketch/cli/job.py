@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
-from typing import cast
+from typing import TypeVar, cast
 
 import beam_sketch
 from beam_sketch.cli import console
@@ -32,6 +32,8 @@ from beam_sketch.views.text import instant
 
 # A command or a flag of this name has a module here, whose `question(args, query)` makes its question.
 _QUESTIONS = ("summary", "explain", "timeline", "distinct", "prefixes")
+
+T = TypeVar("T")
 
 
 class Job:
@@ -136,10 +138,6 @@ class Job:
         )
         self.end_count(sum((side.records for side in sides), Records()))
         if half_life:
-            for side in (each for each in sides if flag_of(each.sample) == "distinct"):
-                raise SketchError(
-                    f"{side.name} counts each different value once, so --half-life cannot apply."
-                )
             console.note(
                 f"A window counts half as much for each {self._args.half_life} that it is older than the newest."
             )
@@ -159,6 +157,19 @@ class Job:
             if not records.read:
                 raise KeyboardInterrupt
             self.partial = self._args.interrupted = True
+
+    def count_again(self, second_pass: Callable[[], T]) -> T | None:
+        """What a second pass gives. After Ctrl-C, in either pass, it is None and the first must do."""
+        if self.partial:
+            return None
+        try:
+            return second_pass()
+        except KeyboardInterrupt:
+            self._args.interrupted = True
+            console.note(
+                "The second pass was interrupted. This is the answer of the first, from every record."
+            )
+            return None
 
     def _check_stored(self, side: Side) -> None:
         """Refuses the flags that say how to read logs, where there were none."""

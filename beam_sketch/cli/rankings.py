@@ -77,16 +77,8 @@ def second_pass(job: Job, args: Arguments, shifts: list[int]) -> Callable[[Short
         )
 
     def recount(shortlists: Shortlists) -> Shortlists:
-        if job.partial:
-            return {}
-        try:
-            filled = _recounted(job, [inputs.logs for inputs in sides], shortlists, shifts)
-        except KeyboardInterrupt:
-            args.interrupted = True
-            console.note(
-                "The second pass was interrupted. This is the first pass's answer, from every record."
-            )
-            return {}
+        logs = [inputs.logs for inputs in sides]
+        filled = job.count_again(lambda: _recounted(job, logs, shortlists, shifts)) or {}
         for side, inputs in enumerate(sides):
             for shortlist in filled.values() if inputs.files != inputs.logs else ():
                 shortlist.pass_over(side)
@@ -120,10 +112,8 @@ def show(
 ) -> None:
     """Writes the page, the rankings and the account. `k` is how many keys each was to list."""
     sections = [section_of(job, *answer, job.partial) for answer in in_order(rankings, lineup.accounts)]
-    output, records = (
-        Output(args, subject_of(args, sides[0].sample.definition), job.engine.storage),
-        lineup.records,
-    )
+    sample, records = sides[0].sample, lineup.records
+    output = Output(args, subject_of(args, sample.definition, sample), job.engine.storage)
     output.write_page(sections, records)  # First, so that a failure leaves nothing on standard output.
     output.show(sections)
     note_incomplete(list(rankings.values()), k)

@@ -14,12 +14,12 @@ def version() -> str:
 
 def general_help() -> str:
     """The list of commands."""
-    lines = ["usage: beam-sketch COMMAND ...", "", "Which keys dominate these logs, and what changed?", ""]
+    lines = ["usage: beam-sketch COMMAND ...", "", "What is in these logs, what changed, and why?", ""]
     for name, command in COMMANDS.items():
         lines += [f"  {name} {command.operands}", f"      {command.help}"]
     lines += [
         "",
-        "To begin: beam-sketch inspect FILE",
+        "To begin: beam-sketch summary FILE",
         "beam-sketch COMMAND --help lists a command's flags. beam-sketch --version names the kernel.",
     ]
     return "\n".join(lines) + "\n"

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from beam_sketch.engine import scan
+from beam_sketch.engine.cells import Cells
 from beam_sketch.sketches.frequency import FrequencySketch
 from beam_sketch.sketches.shortlist import Shortlist
 from tests.cli.shell import counts, finish, hear_ctrl_c, request, send, spawn, until_taken
@@ -57,6 +58,26 @@ def test_ctrl_c_within_an_update_answers_for_exactly_the_lines_read(run, monkeyp
     assert result.err.startswith(f"{read:,} records read")
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        "summary",
+        "timeline --window 1d",
+        "explain --focus path=/0",
+        "top --key ip --prefixes",
+        "top --key ip --distinct path",
+        "top --key path --window 1d --group ip",
+    ],
+)
+def test_every_question_of_one_file_has_a_partial_answer(run, monkeypatch, words):
+    press(monkeypatch, Cells, "add")
+    result = run(*words.split(), "a.log", "--json")
+    answer = json.loads(result.out)
+    read = answer["records"]["read"]
+    assert (result.status, answer["partial"]) == (130, True) and 0 < read < LINES
+    assert result.err.startswith(f"{read:,} records read: {read:,} counted")
+
+
 def test_a_second_ctrl_c_stops_at_once(run, monkeypatch):
     press(monkeypatch, FrequencySketch, "_add", times=2)
     assert run("top", "a.log") == (130, "", "")
@@ -70,13 +91,15 @@ def test_a_second_ctrl_c_stops_at_once(run, monkeypatch):
         "build - -o x --window 1h --append",
         "diff a.log a.log",
         "diff a.log -",
+        "unmatched a.log -",
         "diff a.log --window 1m",
         "diff a.log --at 2020-03-03T00:01Z",
+        "explain a.log --baseline a.log",
     ],
 )
 def test_half_read_input_is_neither_stored_nor_compared(run, monkeypatch, words):
-    press(monkeypatch, FrequencySketch, "_add", call=1)
-    result = run(*words.split(), "--key", "path", stdin=request(0))
+    press(monkeypatch, Cells, "add", call=1)
+    result = run(*words.split(), stdin=request(0))
     assert (result.status, result.out, os.listdir()) == (130, "", ["a.log"])
 
 

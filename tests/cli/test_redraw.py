@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from tests.cli.shell import finish, hear_ctrl_c, read_until, request, send, spawn
+from tests.cli.shell import hear_ctrl_c, read_until, request, send, spawn
 
 WIDTH, HEIGHT = 60, 8
 END_OF_FRAME = b"\x1b[?25h"
@@ -32,7 +32,8 @@ class Terminal:
     def shows(self, text):
         """Waits for a whole frame that holds the text, and gives the screen."""
         while not (self.raw.endswith(END_OF_FRAME) and any(text in line for line in self.lines)):
-            assert (more := read_until(self.master, END_OF_FRAME)), self.raw
+            more = read_until(self.master, END_OF_FRAME)
+            assert more, self.raw
             self.raw += more
         return self.lines
 
@@ -73,7 +74,8 @@ def terminal(*words, **options):
     try:
         yield screen
     finally:
-        finish(screen.process) if not screen.process.stdin.closed else screen.process.kill()
+        with screen.process:
+            screen.process.kill()
         os.close(screen.master)
 
 
