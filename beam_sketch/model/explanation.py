@@ -48,7 +48,7 @@ class Explanation(Report):
         among: The same for all records, in focus or not. In a comparison, they are those after.
         before: In a comparison, `total` and `among` for the earlier side.
         fields: The fields and functions that were searched.
-        symptoms: Fields that only restate which records are in question, such as a level. They were not searched.
+        symptoms: The usual values of fields that only restate the question, such as a level or a message.
         exact: Whether the search saw every record, and not a sample.
         records: The account of the records read.
     """
@@ -59,7 +59,7 @@ class Explanation(Report):
     among: Count = 0
     before: tuple[Count, Count] | None = None
     fields: tuple[str, ...] = ()
-    symptoms: tuple[str, ...] = ()
+    symptoms: dict[str, str] = field(default_factory=dict)
     exact: bool = True
     records: Records = field(default_factory=Records)
 
@@ -73,7 +73,7 @@ class Explanation(Report):
             "among": self.among,
             "before": self.before and {"total": self.before[0], "among": self.before[1]},
             "fields": list(self.fields),
-            "symptoms": list(self.symptoms),
+            "symptoms": self.symptoms,
             "exact": self.exact,
             "records": self.records.to_dict(),
         }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 from beam_sketch.model.explanation import Cause, Explanation, Period
@@ -48,9 +48,10 @@ def _blocks(focus: str, weight: str | None, quoting: Quoting, answer: Explanatio
     else:
         yield Paragraph("Nothing differs beyond chance: no value, pair or triple stands out.")
     if answer.span:
-        yield Paragraph(
-            f"The trouble began at {_times(answer.span)[0]} and lasted until {_times(answer.span)[1]}."
-        )
+        how = "rare" if causes and not focus and causes[0].count < causes[0].expected else "common"
+        yield Paragraph("Unusually {} from {} until {}.".format(how, *_times(answer.span)))
+    if answer.symptoms:
+        yield Paragraph(f"Symptoms, which only restate the question: {_label(answer.symptoms)}")
     for rank, cause in enumerate(causes, 1):
         if cause.where:
             when = (
@@ -59,8 +60,6 @@ def _blocks(focus: str, weight: str | None, quoting: Quoting, answer: Explanatio
             yield Paragraph(f"To see the records of cause {rank}{when}:", "remark")
             yield Command(_where(cause, quoting))
     remarks = [f"Searched: {_listed(answer.fields)}."]
-    if answer.symptoms:
-        remarks.append(f"Left out, as they only restate the question: {_listed(answer.symptoms)}.")
     if not answer.exact:
         remarks.append("The search saw a sample, so a very small cause may be missed.")
     if not all(cause.certain for cause in causes):
@@ -114,15 +113,15 @@ def _table(causes: Sequence[Cause], weight: str | None) -> Table:
             "number",
         ),
         *([Column("interval", intervals, "note")] if any(intervals) else []),
-        Column("cause", list(map(_label, causes)), "key"),
+        Column("cause", [_label(each.values) for each in causes], "key"),
     ]
     return Table(
         columns, [Bar(each.explains if each.count >= each.expected else -each.explains) for each in causes]
     )
 
 
-def _label(cause: Cause) -> str:
-    return visible("  ".join(f"""{name}={value or '""'}""" for name, value in cause.values.items()))
+def _label(values: Mapping[str, str]) -> str:
+    return visible("  ".join(f"""{name}={value or '""'}""" for name, value in values.items()))
 
 
 def _where(cause: Cause, quoting: Quoting) -> str:

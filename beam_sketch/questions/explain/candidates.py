@@ -13,6 +13,7 @@ from beam_sketch.columns.conditions import parse_condition
 from beam_sketch.columns.kinds import Kind, derived, kind_of
 from beam_sketch.columns.query import call_in
 from beam_sketch.columns.text import take, texts_of
+from beam_sketch.model.wide import NO_TIME
 from beam_sketch.questions.explain.comparison import Comparison
 from beam_sketch.sketches.drawn import coded
 
@@ -94,7 +95,15 @@ def _different(fields: list[Candidate]) -> list[Candidate]:
     return [each for each in fields if each.name in names]
 
 
+def _in_turn(files: Candidate, times: np.ndarray) -> bool:
+    """Whether each file begins where another ends, so that it stands for a time."""
+    ordered = files.codes[np.argsort(times, kind="stable")]
+    return bool(times.min() != NO_TIME and np.count_nonzero(np.diff(ordered)) < 3 * len(files.values))
+
+
 def _restates(field: Candidate, comparison: Comparison) -> bool:
+    if field.name == "file" and _in_turn(field, comparison.drawn.times):
+        return True
     rows = comparison.searched
     codes, values, is_case = field.codes[rows], comparison.values[rows], comparison.is_case[rows]
     counts = np.bincount(codes)

@@ -37,6 +37,7 @@ class Chooser:
     ) -> None:
         self._search, self._evidence, self._among = search, evidence, among
         self._sign, self._usual, self._earlier = sign, usual, earlier
+        self._undiscounted, self._chronic = evidence, np.zeros(len(among), bool)
 
     def greedy(self, most: int, known: Sequence[Found] = ()) -> list[Found]:
         """Takes the best combination, sets its rows aside, and repeats."""
@@ -87,12 +88,29 @@ class Chooser:
             return False
         lift = min(then.lift + 2 * then.error, max(now.lift, then.lift))
         self._evidence = evidence.weighed(np.where(rows & evidence.is_case, np.exp(-lift), 1))
+        self._chronic |= rows
         return True
+
+    def _telling(self, cause: Found) -> np.ndarray:
+        """The rows that can show how far a cause reaches. Old trouble hides the new, unless that lies within it."""
+        rows = self.rows([cause]) & self._among
+        within = np.count_nonzero(rows & self._chronic) * 2 > np.count_nonzero(rows)
+        return self._among if within else self._among & ~self._chronic
+
+    def _is_new(self, cause: Found, others: np.ndarray) -> bool:
+        """Whether it stands out from the other rows by more than it did before."""
+        if self._earlier is None:
+            return True
+        rows = self.rows([cause])
+        then, now = (
+            self._undiscounted.contrast(rows & side, others & side) for side in (self._earlier, self._among)
+        )
+        return then.score < _PLAIN or bool(now.lift - then.lift > 3 * np.hypot(now.error, then.error))
 
     def _parts(self, cause: Found, others: Sequence[Found]) -> list[Found]:
         """Narrower causes in its place, if the rest of it is ordinary. Two causes often share a value."""
         own, elsewhere, parts = self.rows([cause]), self.rows(others), list[Found]()
-        free, sign = self._among & ~elsewhere, int(np.sign(cause.contrast.lift))
+        free, sign = self._telling(cause) & ~elsewhere, int(np.sign(cause.contrast.lift))
         while len(parts) < _MOST_PARTS:
             rest = own & free & ~self.rows(parts)
             found = self._search.best(
@@ -121,7 +139,7 @@ class Chooser:
                 each for each in same_way if each.combination != combination and self._inside(each, parent)
             ]
             outer = [each for each in causes if each not in inner and each.combination != combination]
-            whole, free = self.rows([parent]), self._among & ~self.rows(outer)
+            whole, free = self.rows([parent]), self._telling(cause) & ~self.rows(outer)
             if cause in inner and self._shares(whole & free, self.rows(inner) & free, free & ~whole):
                 judged = self._search.judged(
                     combination, self._evidence.contrast(whole & free, free & ~whole)
@@ -185,5 +203,5 @@ class Chooser:
         for cause in sorted(map(judged, causes), reverse=True):
             nested = any(self._inside(cause, each) or self._inside(each, cause) for each in kept)
             if not nested and judged(cause).merit > 0 and cause.contrast.lift * self._sign >= 0:
-                kept.append(cause)
+                kept += [cause] if self._is_new(cause, ~self.rows(causes)) else []
         return kept

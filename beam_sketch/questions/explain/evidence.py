@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+# Odds 55 times higher, in a twentieth of one side, are worth knowing however much the other cells vary.
+_ALL_OR_NOTHING, _LARGE_SHARE = 4, 0.05
+
 
 def g_statistic(cases: Any, controls: Any, other_cases: Any, other_controls: Any) -> Any:
     """Twice the log of the likelihood ratio of "the two parts differ in their share of cases" to "they do not"."""
@@ -29,13 +32,17 @@ class Noise(NamedTuple):
 
     Attributes:
         cells: Each row's cell.
-        reach: The information up to which that law was seen to hold. A larger cell is taken to be no noisier.
+        burst: Where most cells are all or nothing, as visitors are, the usual size of one. The law could never
+            find such a cell odd, so that is judged by how many bursts it amounts to.
     """
 
     cells: np.ndarray | None = None
     scale: float = 1.0
     spread: float = 0.0
-    reach: float = np.inf
+    burst: float = np.inf
+
+
+POISSON = Noise()
 
 
 class Mass(NamedTuple):
@@ -65,12 +72,14 @@ class Evidence:
     Attributes:
         is_case: Which rows are cases.
         amounts, variances: What each row counts for, in units of about one independent event.
+        uneven: Where there is noise, the same rows before large cells were made to count for less.
     """
 
     is_case: np.ndarray
     amounts: np.ndarray
     variances: np.ndarray
-    noise: Noise = Noise()
+    noise: Noise = POISSON
+    uneven: Evidence | None = None
 
     @classmethod
     def of(cls, is_case: np.ndarray, values: np.ndarray, grains: np.ndarray) -> Evidence:
@@ -87,7 +96,10 @@ class Evidence:
 
     def weighed(self, factors: np.ndarray) -> Evidence:
         """The same rows, each counting for so many times as much."""
-        return replace(self, amounts=self.amounts * factors, variances=self.variances * factors**2)
+        uneven = self.uneven and self.uneven.weighed(factors)
+        return replace(
+            self, amounts=self.amounts * factors, variances=self.variances * factors**2, uneven=uneven
+        )
 
     def mass(self, rows: np.ndarray) -> Mass:
         """The rows of a mask."""
@@ -103,18 +115,23 @@ class Evidence:
 
     def contrast(self, rows: np.ndarray, others: np.ndarray) -> Contrast:
         """The rows of one mask against those of another."""
-        inside, outside, noise = self.mass(rows), self.mass(others), self.noise
+        own = self._contrast(self.mass(rows), self.mass(others))
+        if self.uneven is None:
+            return own
+        plain = self.uneven.contrast(rows, others)
+        if abs(plain.lift) < _ALL_OR_NOTHING:
+            return own
+        side = self.uneven.amounts * (self.is_case == (plain.lift > 0))
+        inflation = 2 if side @ rows >= _LARGE_SHARE * (side @ (rows | others)) else self.noise.burst
+        return max(own, plain._replace(score=plain.score / inflation))
+
+    def _contrast(self, inside: Mass, outside: Mass) -> Contrast:
         if not (inside.size and outside.size):
             return Contrast(0, 0, np.inf)
-        # One record's worth of the pooled odds keeps a count of zero finite, and pulls in no direction.
+        # One record at the pooled odds keeps a count of zero finite, and pulls in no direction.
         share = min(max((inside.cases + outside.cases) / (inside.size + outside.size), 1e-9), 1 - 1e-9)
-        prior = np.array([share, 1 - share] * 2) * 0.5 / min(share, 1 - share)
-        counts = np.array([*inside[:2], *outside[:2]]) + prior
-        lift = float(np.log(counts) @ [1, -1, -1, 1])
-        score, shared = (
-            float(g_statistic(*inside[:2], *outside[:2])),
-            noise.spread * (inside.lumps + outside.lumps),
-        )
-        excess = min(shared * score / max(lift**2, 1e-12), noise.spread * noise.reach) if shared else 0
-        error = float(np.sqrt(noise.scale * (1 / counts).sum() + shared))
-        return Contrast(score / (noise.scale + excess), lift, error)
+        counts = np.array([*inside[:2], *outside[:2]]) + np.array([share, 1 - share] * 2)
+        lift, score = float(np.log(counts) @ [1, -1, -1, 1]), float(g_statistic(*inside[:2], *outside[:2]))
+        scale, shared = self.noise.scale, self.noise.spread * (inside.lumps + outside.lumps)
+        error = float(np.sqrt(scale * (1 / np.maximum(counts, 0.5)).sum() + shared))
+        return Contrast(score / (scale + shared * score / max(lift**2, 1e-12)), lift, error)

@@ -33,12 +33,12 @@ class Finding(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """The causes, strongest first, with the names of the fields that were searched and of the symptoms."""
+    """The causes, strongest first, with the names of the fields that were searched, and the symptoms' values."""
 
     causes: list[Finding]
     span: Span
     fields: tuple[str, ...]
-    symptoms: tuple[str, ...]
+    symptoms: dict[str, str]
 
 
 def find_causes(comparison: Comparison, most: int, chosen: bool) -> Findings:
@@ -56,15 +56,26 @@ def find_causes(comparison: Comparison, most: int, chosen: bool) -> Findings:
         else None
     )
     spans = span, *(each.span for each in causes[:1]), clock.span(None), *(each.span for each in causes[1:])
-    names = (tuple(each.name for each in some) for some in (fields, symptoms))
-    return Findings(causes, next(filter(None, spans), None), *names)
+    cases = comparison.is_case & comparison.after & (causes[0].rows if causes and causes[0].rose else True)
+    usual = _commonest(symptoms, cases, comparison.values)
+    return Findings(causes, next(filter(None, spans), None), tuple(each.name for each in fields), usual)
+
+
+def _commonest(fields: Sequence[Candidate], rows: np.ndarray, values: np.ndarray) -> dict[str, str]:
+    """Each field's value that most of the rows have, if one is. A pattern speaks for its message."""
+    usual, origins = {}, {each.origin.name for each in fields if each.origin}
+    for field in (each for each in fields if each.name not in origins):
+        weights = np.bincount(field.codes[rows], values[rows], 1)
+        if (code := int(weights.argmax())) and weights[code] * 2 > weights.sum():
+            usual[field.name] = field.value(code)
+    return usual
 
 
 def _search(comparison: Comparison, fields: Sequence[Candidate], most: int) -> tuple[Evidence, list[Finding]]:
     values, is_case, among = comparison.values, comparison.is_case, comparison.searched
     weights = comparison.drawn.weights
-    # A weight is taken for a count of events, or where that is too coarse, for a count of small weights.
-    least = min(10.0**comparison.places, np.quantile(weights, 0.1)) if len(weights) else 1
+    # A weight is taken for a count of events. Weights that are all small, or all round, count smaller or larger ones.
+    least = max(min(10.0**comparison.places, np.quantile(weights, 0.1)), np.gcd.reduce(weights)) if len(weights) else 1
     evidence = Evidence.of(is_case, values, np.maximum(comparison.steps, least))
     if not fields or is_case[among].all() or not is_case[among].any():
         return evidence, []

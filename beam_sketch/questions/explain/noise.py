@@ -26,6 +26,7 @@ class _Residuals(NamedTuple):
     mixing: np.ndarray
     amounts: np.ndarray
     variances: np.ndarray
+    one_sided: np.ndarray
 
 
 def weights_are_events(search: Search, evidence: Evidence, segments: np.ndarray) -> bool:
@@ -54,10 +55,8 @@ def with_noise(search: Search, evidence: Evidence, segments: np.ndarray) -> Evid
     used = segments >= 0
     share = evidence.cases[used].sum() / evidence.amounts[used].sum()
     sizes = np.bincount(noise.cells, evidence.amounts * used) * share * (1 - share)
-    # The few largest cells may be the causes, and must not vouch for each other.
-    reach = 2 * float(np.sort(sizes)[-4:][0])
-    factors = 1 / (1 + noise.spread / noise.scale * np.minimum(sizes, reach))
-    return replace(evidence.weighed(factors[noise.cells]), noise=noise._replace(reach=reach))
+    evened = evidence.weighed(1 / (1 + noise.spread / noise.scale * sizes)[noise.cells])
+    return replace(evened, noise=noise, uneven=evidence)
 
 
 def _nested_cells(search: Search) -> Iterator[np.ndarray]:
@@ -86,8 +85,11 @@ def _residuals(evidence: Evidence, cells: np.ndarray, segments: np.ndarray) -> _
     shares = np.bincount(parts, cases)[owners] / totals
     # A cell that is most of its segment has set the rate that it is judged by.
     mixing = shares * (1 - shares) * np.maximum(1 - sizes / totals, 0)
-    excess = np.bincount(cells, cases) - sizes * shares
-    return _Residuals(excess, mixing, sizes, np.bincount(cells, evidence.variances[rows]))
+    found = np.bincount(cells, cases)
+    one_sided = (found == 0) | (found >= sizes * (1 - 1e-9))
+    return _Residuals(
+        found - sizes * shares, mixing, sizes, np.bincount(cells, evidence.variances[rows]), one_sided
+    )
 
 
 def _fitted(cells: _Residuals, numbers: np.ndarray) -> tuple[float, Noise] | None:
@@ -110,4 +112,10 @@ def _fitted(cells: _Residuals, numbers: np.ndarray) -> tuple[float, Noise] | Non
         return None
     scale, spread, doubt = _SCALES[row], _SPREADS[column], 1 + 3 / np.sqrt(len(usable))
     gain = (squares - 1 - np.log(scale + spread * information)).sum()
-    return float(gain), Noise(numbers, float(scale * doubt if row else 1), float(spread * doubt))
+    bursty = (
+        np.mean(cells.one_sided[usable]) > 0.5 + np.mean(np.exp(-information)) / 2
+    )  # Chance leaves some so.
+    burst = max((cells.excess @ cells.excess) / (cells.mixing @ cells.variances), 1) if bursty else np.inf
+    return float(gain), Noise(
+        numbers, float(scale * doubt if row else 1), float(spread * doubt), float(burst * doubt)
+    )

@@ -56,7 +56,8 @@ class Search:
 
         `sign` is 1 for those with too many cases, −1 for too few, and 0 for either.
         """
-        screened = _Screen(self, evidence, among, sign).leaders(most)
+        screens = (_Screen(self, each, among, sign) for each in (evidence, evidence.uneven) if each)
+        screened = dict.fromkeys(each for screen in screens for each in screen.leaders(most))
         judged = []
         for combination in screened:
             rows = self.rows(combination)
