@@ -27,7 +27,7 @@ static inline int64_t search_from(Text hashes, size_t count, size_t place, uint6
 }
 
 KERNEL(find) {
-    enum { GUESSES = 4 };
+    enum { GUESSES = 3 };
     Py_buffer *known = hold_view(held), *wanted = hold_view(held);
     if (!PyArg_ParseTuple(args, "y*y*", known, wanted)) return NULL;
     const size_t count = (size_t)known->len / WORD, asked = (size_t)wanted->len / WORD;

@@ -11,7 +11,7 @@ from beam_sketch.kernels.column import KeyColumn
 from beam_sketch.kernels.keys import key_column, key_hashes
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.sequences import as_column, as_list, is_arrow
-from beam_sketch.sketches.distinct.roster import Roster, expect_runs, find, rising
+from beam_sketch.sketches.distinct.roster import Roster, expect_runs, find, picked_keys, rising
 from beam_sketch.sketches.envelope import expect
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)
@@ -47,15 +47,37 @@ class Fields(NamedTuple):
         keys = parts[0] if key_fields == 1 else list(zip(*parts[:key_fields], strict=True))
         return cls(key_column(keys), list(map(key_column, parts[key_fields:])))
 
-    def part(self, start: int, stop: int) -> Fields:
-        return Fields(self.keys.part(start, stop), [each.part(start, stop) for each in self.values])
-
-    def hashes(self, seed: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each record's hash of its key, and of its pair."""
-        ids, pairs = key_hashes(self.keys, seed).T
+    def hashed(self, start: int, stop: int, seed: int) -> Hashed:
+        """Some of the records."""
+        keys = self.keys.part(start, stop)
+        ids, pairs = key_hashes(keys, seed).T
         for column in self.values:
-            pairs = (pairs ^ pairs >> np.uint64(32)) * _MIX + key_hashes(column, seed)[:, 0]
-        return np.ascontiguousarray(ids), pairs
+            pairs = (pairs ^ pairs >> np.uint64(32)) * _MIX + key_hashes(column.part(start, stop), seed)[:, 0]
+        return Hashed(keys, np.ascontiguousarray(ids), pairs)
+
+
+class Hashed(NamedTuple):
+    """Records, as their keys, the hashes of those, and the hashes of their pairs."""
+
+    keys: KeyColumn
+    ids: np.ndarray
+    hashes: np.ndarray
+
+    @property
+    def nbytes(self) -> int:
+        return self.keys.offsets.nbytes + len(self.keys.data) + self.ids.nbytes + self.hashes.nbytes
+
+    def detached(self) -> Hashed:
+        """The same with its own copy of the keys."""
+        return self._replace(keys=picked_keys(self.keys, np.arange(self.keys.size)))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Hashed]) -> Hashed:
+        """Of parts that are detached."""
+        columns, ids, hashes = zip(*parts, strict=True)
+        offsets = np.append(0, np.cumsum(np.concatenate([each.lengths() for each in columns])))
+        keys = KeyColumn(offsets, np.concatenate([each.data for each in columns]))
+        return cls(keys, np.concatenate(ids), np.concatenate(hashes))
 
 
 class Pairs(NamedTuple):

@@ -56,7 +56,7 @@ class Roster(NamedTuple):
         new, which = np.unique(ids[absent], return_inverse=True)
         examples = np.empty(len(new), np.int64)
         examples[which], slots[absent] = rows[absent], self.size + which
-        added, (offsets, data, _) = _picked(keys, examples), self.names
+        added, (offsets, data, _) = picked_keys(keys, examples), self.names
         names = KeyColumn(np.append(offsets, offsets[-1] + added.offsets[1:]), np.append(data, added.data))
         places = np.searchsorted(self.ids, new)
         fresh = np.arange(self.size, names.size)
@@ -72,7 +72,7 @@ class Roster(NamedTuple):
     def only(self, kept: np.ndarray) -> Roster:
         """The keys whose slots are marked, which keep their order."""
         staying, renumbered = kept[self.slots], np.cumsum(kept, dtype=np.int32) - np.int32(1)
-        names = _picked(self.names, np.flatnonzero(kept))
+        names = picked_keys(self.names, np.flatnonzero(kept))
         return Roster(self.ids[staying], renumbered[self.slots[staying]], names)
 
     def stored_places(self) -> np.ndarray:
@@ -82,7 +82,7 @@ class Roster(NamedTuple):
         return places
 
     def arrays(self) -> dict[str, np.ndarray]:
-        names = _picked(self.names, self.slots)
+        names = picked_keys(self.names, self.slots)
         return {"names": names.data, "lengths": names.lengths()}
 
     @classmethod
@@ -117,7 +117,7 @@ def expect_runs(arrays: Mapping[str, np.ndarray], name: str, count: int, total: 
     return lengths
 
 
-def _picked(keys: KeyColumn, rows: np.ndarray) -> KeyColumn:
+def picked_keys(keys: KeyColumn, rows: np.ndarray) -> KeyColumn:
     """A copy of some keys, each with its tag."""
     starts, tagged = keys.offsets[rows], bool(keys.tag)
     lengths = keys.offsets[rows + 1] - starts + tagged

@@ -21,9 +21,10 @@ from beam_sketch.sketches.distinct.roster import Roster, expect_runs, rising
 from beam_sketch.sketches.envelope import expect
 
 IDLE, LISTED = -2, -1  # In `rows`, a key that is not followed, and one whose set is a list of coupons.
-KEY_BYTES, CODE_BYTES = 16, 4
+KEY_BYTES, CODE_BYTES = 20, 4
 MOST_SLACK = 2**60
 _BUSY = 4  # A key with so many records in one batch is followed at once.
+_STEADY = 64  # However small the batches, a key with a slot is followed within so many records.
 _SLOT_SHIFT = 32
 
 
@@ -36,6 +37,7 @@ class Sets:
         slack: By slot, the most pairs that are not in the key's set.
         rows: By slot, the key's row of `registers`, or `LISTED` or `IDLE`.
         sizes: By slot, how many of the `codes` are the key's. They lie by slot, and then rise.
+        earlier: By slot, the size of the set when room was last made. It only guides that, and is not stored.
         waiting: Entries that are yet to be sorted in. Only `entries` and `add` allow for them.
     """
 
@@ -47,7 +49,7 @@ class Sets:
             np.zeros(0, np.int32),
         )
         self.codes, self.registers = np.zeros(0, np.int32), np.zeros((0, width), np.uint8)
-        self.waiting = bytearray()
+        self.earlier, self.waiting = np.zeros(0, np.float32), bytearray()
 
     @classmethod
     def of(cls, pairs: Pairs, width: int) -> Sets:
@@ -63,7 +65,7 @@ class Sets:
 
     @property
     def nbytes(self) -> int:
-        arrays = self.slack, self.rows, self.sizes, self.codes, self.registers
+        arrays = self.slack, self.rows, self.sizes, self.earlier, self.codes, self.registers
         return self.roster.nbytes + sum(array.nbytes for array in arrays) + len(self.waiting)
 
     def owners(self) -> np.ndarray:
@@ -90,15 +92,18 @@ class Sets:
         absent = np.flatnonzero(slots < 0)
         crowd = (ids[absent] >> np.uint64(64 - (4 * len(absent)).bit_length() - 1)).view(np.int64)
         company = np.bincount(crowd)[crowd]  # At least the key's own records.
-        admitted = absent[(company >= _BUSY) | sampled[absent]]
-        roster, _ = self.roster.admitting(ids[admitted], keys, admitted)
+        admitted = (company >= _BUSY) | sampled[absent]
+        roster, _ = self.roster.admitting(ids[absent[admitted]], keys, absent[admitted])
         self._enrol(roster)
-        slots[absent] = roster.find(ids[absent])
+        changed = absent[np.isin(crowd, crowd[admitted], kind="table")]
+        slots[changed] = roster.find(ids[changed])
         self.floor = min(self.floor + int(company[slots[absent] < 0].max(initial=0)), MOST_SLACK)
         held = np.flatnonzero(slots >= 0)
         slots, drawn, sampled = slots[held], drawn[held], sampled[held]
         records = np.bincount(slots, minlength=roster.size)
-        self.rows[(self.rows == IDLE) & (records >= _BUSY)] = LISTED
+        # At level 0 every pair is a sample, so following costs nothing.
+        busy = (records >= (_BUSY if self.level else 1)) | (self.slack % _STEADY + records >= _STEADY)
+        self.rows[(self.rows == IDLE) & busy] = LISTED
         self.slack = np.minimum(self.slack + records * (self.rows == IDLE), MOST_SLACK)
         rows = self.rows[slots]
         dense, kept = np.flatnonzero(rows >= 0), np.flatnonzero((rows == LISTED) | (rows == IDLE) & sampled)
@@ -113,6 +118,7 @@ class Sets:
         theirs[moved] = other.slack
         self.slack = np.minimum(self.slack + theirs, MOST_SLACK)
         self.level, self.floor = max(self.level, other.level), min(self.floor + other.floor, MOST_SLACK)
+        self.earlier = np.zeros_like(self.earlier)
         self.rows[moved] = np.maximum(self.rows[moved], np.minimum(other.rows, LISTED))
         dense = np.flatnonzero(other.rows >= 0)
         self._give_rows(moved[dense])
@@ -124,39 +130,39 @@ class Sets:
     def settle(self, entries: np.ndarray) -> None:
         """Makes these entries the codes. A set goes into registers once those are smaller."""
         entries = np.sort(entries)
-        # Of two with one coupon, the sample comes second.
-        slots, codes = split(entries[np.diff(entries >> 1, prepend=-1) != 0])
-        drawn, sample = codes >> 1, (codes & 1).astype(bool)
-        members = np.bincount(slots[~sample], minlength=self.roster.size)
+        codes = entries.astype(np.int32)
+        kept = (codes & 1 == 0) | (codes >= self.level << BUCKET_BITS + 1)
+        kept[1:] &= entries[1:] ^ entries[:-1] > 1  # Of two with one coupon, the sample comes second.
+        entries = entries[kept]
+        sizes = np.diff(np.searchsorted(entries, np.arange(self.roster.size + 1) << _SLOT_SHIFT))
+        large = np.flatnonzero(np.repeat((self.rows >= 0) | (sizes * CODE_BYTES > self.width), sizes))
+        slots, codes = split(entries[large])
+        members = np.bincount(slots[codes & 1 == 0], minlength=len(sizes))
         self._give_rows(np.flatnonzero(members * CODE_BYTES > self.width))
         rows = self.rows[slots]
-        dense = np.flatnonzero(rows >= 0)
-        marks, tests = dense[~sample[dense]], dense[sample[dense]]
-        coupons.mark(self.registers, rows[marks], drawn[marks])
-        kept = ~sample | (drawn >= self.level << BUCKET_BITS)
-        kept[marks] = False
-        kept[tests] &= coupons.lacks(self.registers, rows[tests], drawn[tests])
-        self.sizes = np.bincount(slots[kept], minlength=self.roster.size).astype(np.int32)
-        self.codes, self.waiting = codes[kept].astype(np.int32), bytearray()
+        taken, tested = (rows >= 0) & (codes & 1 == 0), (rows >= 0) & (codes & 1 == 1)
+        coupons.mark(self.registers, rows[taken], codes[taken] >> 1)
+        taken[tested] = ~coupons.lacks(self.registers, rows[tested], codes[tested] >> 1)
+        self.sizes = (sizes - np.bincount(slots[taken], minlength=len(sizes))).astype(np.int32)
+        self.codes, self.waiting = np.delete(entries.astype(np.int32), large[taken]), bytearray()
 
-    def follow_only(self, followed: np.ndarray, level: int, members: np.ndarray) -> None:
-        """Turns the other keys' sets, of at most `members` pairs, into samples, and forgets the keys that have none."""
+    def follow_only(self, followed: np.ndarray, level: int, seen: np.ndarray, most: np.ndarray) -> None:
+        """Turns the other keys' sets into samples, and forgets the keys that have none.
+
+        Each set has about `seen` pairs, and no more than `most`.
+        """
         self.level = level
-        self.slack = np.minimum(self.slack + members * ~followed, MOST_SLACK)
+        self.slack = np.minimum(self.slack + most * ~followed, MOST_SLACK)
         losing, staying = (np.flatnonzero((self.rows >= 0) & each) for each in (~followed, followed))
         which, drawn = coupons.listed(self.registers[self.rows[losing]], level)
         self.registers = self.registers[self.rows[staying]]
         self.rows = np.where(followed, LISTED, IDLE).astype(np.int32)
         self.rows[staying] = np.arange(len(staying))
-        owners = self.owners()
-        self.settle(
-            np.append(
-                entries_of(owners, self.codes | ~followed[owners]), entries_of(losing[which], drawn << 1 | 1)
-            )
-        )
+        codes = self.codes | np.repeat(~followed, self.sizes)
+        self.settle(np.append(entries_of(self.owners(), codes), entries_of(losing[which], drawn << 1 | 1)))
         kept = (self.sizes > 0) | (self.rows >= 0)
         self.floor = int(self.slack[~kept].max(initial=self.floor))
-        self.roster = self.roster.only(kept)
+        self.roster, self.earlier = self.roster.only(kept), (seen * followed)[kept].astype(np.float32)
         self.slack, self.rows, self.sizes = self.slack[kept], self.rows[kept], self.sizes[kept]
 
     def _enrol(self, roster: Roster) -> None:
@@ -165,6 +171,7 @@ class Sets:
             self.slack = np.append(self.slack, np.full(more, self.floor, np.int64))
             self.rows = np.append(self.rows, np.full(more, IDLE, np.int32))
             self.sizes = np.append(self.sizes, np.zeros(more, np.int32))
+            self.earlier = np.append(self.earlier, np.zeros(more, np.float32))
         self.roster = roster
 
     def _give_rows(self, slots: np.ndarray) -> None:
@@ -190,7 +197,8 @@ class Sets:
         """Raises ValueError."""
         sets = cls(width)
         sets.level, sets.floor = expect(arrays, "limits", np.int64, (2,)).tolist()
-        sets.roster, sets.slack = roster, expect(arrays, "slack", np.int64, (roster.size,))
+        sets._enrol(roster)
+        sets.slack = expect(arrays, "slack", np.int64, (roster.size,))
         sets.rows = expect(arrays, "kinds", np.uint8, (roster.size,)).astype(np.int32) + IDLE
         dense = np.flatnonzero(sets.rows == 0)
         sets.registers = expect(arrays, "registers", np.uint8, (len(dense), width))

@@ -12,7 +12,7 @@ from beam_sketch.model.arguments import checked_seed, whole_number
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.ranking import Estimate, Ranking
 from beam_sketch.sketches.distinct.census import Census
-from beam_sketch.sketches.distinct.pairs import Fields, Pairs
+from beam_sketch.sketches.distinct.pairs import Fields, Hashed, Pairs
 from beam_sketch.sketches.distinct.roster import Roster
 from beam_sketch.sketches.distinct.sets import Sets
 from beam_sketch.sketches.products import Parts
@@ -23,6 +23,8 @@ from beam_sketch.sketches.weights import Weights, exact_weights
 
 _STEP = 1 << 16  # Records taken at once, which bounds the temporary arrays.
 _ROOM = 7 / 8  # The share of the memory that stays taken after making room.
+# Taking records copies what is held, so beside this many bytes they wait until there are enough to be worth it.
+_LARGE, _PART_BYTES = 8 << 20, 1024
 _NO_PAIRS = Pairs()
 
 
@@ -46,7 +48,9 @@ class DistinctSketch(Sketch):
     def __init__(self, memory: str | int = "4MiB", seed: int = 0, *, key_fields: int = 1) -> None:
         self._memory, self._seed = parse_memory(memory), checked_seed(seed)
         self._key_fields = whole_number("key_fields", key_fields, 1, 1000)
-        self._state: Pairs | Sets = _NO_PAIRS
+        self._held: Pairs | Sets = _NO_PAIRS
+        self._waiting: list[Hashed] = []
+        self._waiting_bytes = 0
 
     @property
     def memory(self) -> int:
@@ -70,7 +74,7 @@ class DistinctSketch(Sketch):
 
     @property
     def nbytes(self) -> int:
-        return self._state.nbytes
+        return self._held.nbytes + self._waiting_bytes
 
     @property
     def _names_all(self) -> bool:
@@ -89,14 +93,34 @@ class DistinctSketch(Sketch):
             raise SketchError("A DistinctSketch counts each different value once, so it takes no weights.")
         return fields, fields.keys.size, plain
 
+    @property
+    def _state(self) -> Pairs | Sets:
+        """What it holds, with every record in it."""
+        self._catch_up()
+        return self._held
+
     def _add(self, keys: Fields, weights: np.ndarray | None) -> None:
         for start in range(0, keys.keys.size, _STEP):
-            part = keys.part(start, start + _STEP)
-            if isinstance(self._state, Pairs):
-                self._state = self._state.adding(part.keys, *part.hashes(self._seed))
-            else:
-                self._state.add(part.keys, *part.hashes(self._seed))
-            self._keep_to_budget()
+            records = keys.hashed(start, start + _STEP, self._seed)
+            if self._held.nbytes < _LARGE and not self._waiting:
+                self._take(records)
+                continue
+            self._waiting.append(records.detached())
+            self._waiting_bytes += self._waiting[-1].nbytes + _PART_BYTES
+            if self._waiting_bytes > self._held.nbytes // 4 or self.nbytes > self._memory:
+                self._catch_up()
+
+    def _catch_up(self) -> None:
+        if self._waiting:
+            records, self._waiting, self._waiting_bytes = Hashed.joined(self._waiting), [], 0
+            self._take(records)
+
+    def _take(self, records: Hashed) -> None:
+        if isinstance(self._held, Pairs):
+            self._held = self._held.adding(*records)
+        else:
+            self._held.add(*records)
+        self._keep_to_budget()
 
     def _combine(self, other: Sketch, sign: int) -> Self:
         if sign < 0:
@@ -108,37 +132,38 @@ class DistinctSketch(Sketch):
     def _absorb(self, other: DistinctSketch, times: int) -> None:
         if times != 1:
             raise SketchError("A distinct count cannot be scaled, so it takes no `half_life=`.")
-        self._memory = min(self._memory, other._memory)
         mine, theirs = self._state, other._state
+        self._memory = min(self._memory, other._memory)
         if isinstance(mine, Pairs) and isinstance(theirs, Pairs):
-            self._state = mine.united(theirs)
+            self._held = mine.united(theirs)
         elif mine is _NO_PAIRS:
-            self._state = self._as_sets(theirs)
+            self._held = self._as_sets(theirs)
         else:
-            self._state = self._as_sets(mine)
-            self._state.absorb(self._as_sets(theirs))
+            self._held = self._as_sets(mine)
+            self._held.absorb(self._as_sets(theirs))
         self._keep_to_budget()
 
     def _as_sets(self, state: Pairs | Sets) -> Sets:
-        """A copy with nothing waiting. Reading goes through one, so that it changes no later count."""
+        """A copy with nothing waiting. Reading goes through one, so as not to put off the making of room."""
         return Sets.of(state, self._width) if isinstance(state, Pairs) else state.settled(self._width)
 
     def _keep_to_budget(self) -> None:
         if self.nbytes > self._memory:
-            self._state = self._as_sets(self._state)
+            self._held = self._as_sets(self._held)
             if self.nbytes > (room := int(self._memory * _ROOM)):
-                Census(self._state).shrink(room)
+                Census(self._held, self._ledger.total).shrink(room)
 
-    def _rows(self, every: bool) -> tuple[Rows, int]:
-        """A row for each slot, and the most that one key without a slot can have, or every such key."""
+    def _rows(self) -> tuple[Rows, Census | None]:
+        """A row for each slot, and what else is known where they are not exact."""
         if isinstance(self._state, Pairs):
             counts = self._state.counts()
-            return Rows(self._state.roster.names, counts, counts, counts), 0
-        census = Census(self._as_sets(self._state))
-        return census.rows(self._ledger.total), census.unheld(self._ledger.total, every)
+            return Rows(self._state.roster.names, counts, counts, counts), None
+        census = Census(self._as_sets(self._state), self._ledger.total)
+        return census.rows(), census
 
     def _estimates(self, keys: Any, probable: bool) -> list[Estimate]:
-        column, (rows, unheld) = key_column(keys), self._rows(every=False)
+        column, (rows, census) = key_column(keys), self._rows()
+        unheld = census.unheld(every=False) if census else 0
         slots = self._state.roster.find(key_hashes(column, self._seed)[:, 0])
         # The slot −1 finds what is appended.
         figures = np.append(rows.counts, 0), np.append(rows.lower, 0), np.append(rows.upper, unheld)
@@ -148,13 +173,14 @@ class DistinctSketch(Sketch):
     def _top(self, k: int, method: str, candidates: Any, probable: bool) -> Ranking:
         if method not in ("auto", "pointwise"):
             raise SketchError(f"A DistinctSketch has no table for {method!r} to solve. Leave `method=` out.")
-        rows, unheld = self._rows(every=True)
+        rows, census = self._rows()
         shown, unlisted = rows.leaders(k)
+        unheld = census.unheld(every=True) if census else 0
         return Ranking(
             shown,
             total=self._ledger.total,
             exact=self.exact,
-            unlisted=max(unlisted, unheld),
+            unlisted=census.unlisted(k) if census else unlisted,
             stands_out=any(row.lower > unheld for row in shown),
             records=self.records,
             unlisted_certain=self.exact,
@@ -173,7 +199,8 @@ class DistinctSketch(Sketch):
         return {"memory": self._memory, "seed": self._seed, "key_fields": self._key_fields}
 
     def _accuracy(self) -> dict[str, Any]:
-        error = self._rows(every=True)[1]
+        _, census = self._rows()
+        error = census.unheld(every=True) if census else 0
         return {"keys": self._state.roster.size, "exact": self.exact, "error": error, "certain": self.exact}
 
     def _stored_sizes(self) -> tuple[int, int]:
@@ -185,8 +212,8 @@ class DistinctSketch(Sketch):
     def _restore(self, arrays: Mapping[str, np.ndarray]) -> None:
         roster, ledger = Roster.restored(arrays, self._seed), self._ledger
         if "pairs" in arrays:
-            self._state = Pairs.restored(roster, arrays, ledger.total)
+            self._held = Pairs.restored(roster, arrays, ledger.total)
         else:
-            self._state = Sets.restored(roster, arrays, self._width)
+            self._held = Sets.restored(roster, arrays, self._width)
         if self.nbytes > self._memory or ledger.negative or ledger.places or ledger.rounded:
             raise ValueError("its pairs do not agree with its size and total")
