@@ -40,8 +40,6 @@ def run(args: Arguments) -> None:
             f"{side.name} is a {type(side.sample).__name__}, which summary cannot read. Name the logs, or a sketch "
             "from `beam-sketch build --summary`."
         )
-    if args.fields and not side.from_logs:
-        raise SketchError(f"{side.name} is a stored sketch, so --fields cannot apply. Leave it out.")
     lineup = side_by_side([side.sketches], job.cut_up)
     answers = answers_to(job.question, lineup)
     definition, screen = side.sample.definition or {}, Screen.of_standard_output()

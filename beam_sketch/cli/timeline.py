@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from beam_sketch.cli import accounting
+from beam_sketch.cli import accounting, console
 from beam_sketch.cli.arguments import Arguments
 from beam_sketch.cli.flags import DEFAULT_MEMORY
 from beam_sketch.cli.job import Job
@@ -20,7 +20,7 @@ from beam_sketch.engine.cells import WHOLE, Cell
 from beam_sketch.engine.sides import Side
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.ranking import Ranking
-from beam_sketch.model.timeline import TimeSeries, lines_of
+from beam_sketch.model.timeline import TimeSeries, instant, lines_of
 from beam_sketch.questions.timeline import Course, Frame, chosen_length
 from beam_sketch.sketches.merging import merge_named
 from beam_sketch.sketches.timeline import TimelineSketch, follows_keys, series_of_windows
@@ -75,7 +75,13 @@ def _of_logs(job: Job, args: Arguments) -> _Found:
         )
     lineup = side_by_side([side.sketches], job.cut_up)
     sketches = [cast(TimelineSketch, sketch) for (sketch,) in lineup.summaries.values()]
-    return side, lineup, dict(zip(lineup.summaries, course.answers(sketches, timing), strict=True))
+    answers = course.answers(sketches, timing)
+    for end in (timing.since, timing.until) if answers else ():
+        if end is not None and (inside := end % answers[0].window):
+            console.note(
+                f"The range cuts the window from {instant(end - inside)}, so only part of it is counted."
+            )
+    return side, lineup, dict(zip(lineup.summaries, answers, strict=True))
 
 
 def _of_stores(job: Job, args: Arguments) -> _Found:

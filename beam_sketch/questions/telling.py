@@ -48,14 +48,14 @@ class _Profile(NamedTuple):
         if self.distinct == 1 and self.leaders:
             return "constant"
         unique = self.records >= _FEW_RECORDS and self.distinct >= 0.9 * self.records
-        flat = self.share(1) < (max(0.01, 2.5 / self.records) if unique else 0.001)
+        flat = self.share(1) < (max(0.01, 5 / self.records) if unique else 0.001)
         flat = flat or not self.leaders.stands_out
         return "distinct" if flat or self.kind in ("id", "time", "measure") else "leaders"
 
     def worth(self, counted: int) -> float:
         if _STATUS(self.name) or _LEVEL(self.name):
             return 4 * self.records / counted
-        if self.name == "file":
+        if self.name in ("file", "pid", "tid"):
             return 0.1
         # Leaders tell most where they hold much of the whole, and one of them does not hold it all.
         spread = min(1, 0.4 + 5 * self.share(_COMPARED)) * min(1, 0.3 + 7 * (1 - self.share(1)))
@@ -76,22 +76,36 @@ def uses_of(tallies: Mapping[str, Tally], counted: int) -> dict[str, Use]:
     """Every field's use, the most telling first."""
     profiles = {name: _Profile.of(name, tally) for name, tally in tallies.items()}
     uses = {name: each.use for name, each in profiles.items()}
-    for field in list(profiles.values()):
-        for kind in _WORTH:
-            for name in (name for name, _ in derived(field.name, kind) if name in profiles):
-                function = profiles[name] = profiles[name]._replace(kind=kind)
-                if not _gathers(function, field):
-                    uses[name] = "repeat"
-                elif kind != "address" and uses[name] != "distinct":
-                    uses[field.name] = "distinct"
-    shown: list[_Profile] = []
+    functions = {
+        name: (field, kind)
+        for field in profiles
+        for kind in _WORTH
+        for name, _ in derived(field, kind)
+        if name in profiles
+    }
+    fields: list[_Profile] = []
     # Of two that are alike, the one with fewer values stays: `path` is `url` without its noise.
-    for field in sorted(
-        profiles.values(), key=lambda each: (each.distinct, -each.worth(counted), len(each.name))
+    for each in sorted(
+        profiles.values(), key=lambda each: (each.distinct, "path" not in each.name, len(each.name))
     ):
-        if uses[field.name] == "leaders" and any(map(field.echoes, shown)):
-            uses[field.name] = "repeat"
-        shown += [field] if uses[field.name] == "leaders" else []
+        if uses[each.name] == "leaders" and each.name not in functions:
+            if any(map(each.echoes, fields)):
+                uses[each.name] = "repeat"
+            else:
+                fields.append(each)
+    kept: list[_Profile] = []
+    for name, (field, kind) in sorted(functions.items(), key=lambda pair: "path" not in pair[0]):
+        function = profiles[name] = profiles[name]._replace(kind=kind)
+        if (
+            not _gathers(function, profiles[field])
+            or uses[field] == "repeat"
+            or any(map(function.echoes, kept))
+        ):
+            uses[name] = "repeat"
+        elif uses[name] != "distinct":
+            kept.append(function)
+            uses[name] = "leaders"  # Even a lone pattern says what the field holds.
+            uses[field] = uses[field] if kind == "address" else "distinct"
     ranks = ("leaders", "constant", "distinct", "repeat")
     order = sorted(uses, key=lambda name: (ranks.index(uses[name]), -profiles[name].worth(counted), name))
     return {name: uses[name] for name in order}
@@ -116,7 +130,7 @@ def errors_in(tallies: Mapping[str, Tally], total: int) -> Estimate | None:
 def _gathers(function: _Profile, field: _Profile) -> bool:
     """Whether a function of a field brings together what the field leaves scattered."""
     if function.kind == "message":
-        return function.distinct < field.distinct
+        return function.distinct < field.distinct and function.records >= 0.8 * field.records
     mine, theirs = function.share(_COMPARED), field.share(_COMPARED)
     return 2 * function.records > field.records and mine > max(1.25 * theirs, theirs + 0.1)
 

@@ -49,7 +49,7 @@ class OverviewSketch(Survey):
         return fields + self._volume.nbytes
 
     def _add(self, keys: Wide, weights: np.ndarray | None) -> None:
-        crowded = len(keys.times) * getattr(keys, "crowded", False)
+        crowded = len(keys.times) * keys.crowded
         columns = {name: each for name, each in keys.fields.items() if crowded or each.null_count < len(each)}
         if not columns.keys() <= self._tallies.keys():
             self._admit(columns)

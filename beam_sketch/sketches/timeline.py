@@ -228,6 +228,8 @@ def series_of(sketch: TimelineSketch, k: int, length: int) -> Series:
 def series_of_windows(sketches: Mapping[int, Sketch], whole: Sketch, k: int, length: int) -> Series:
     """The same from any kind of sketch for each window's start, given their sum. With a `k` of 0, only totals."""
     ledger, starts = whole._ledger, sorted(start for start in sketches if sketches[start].records.counted)
+    if whole._number is not int:
+        raise SketchError(f"A timeline needs exact totals, and a {type(whole).__name__} holds floats.")
     leaders = whole._top_in_units(k, "auto", None, "certain") if k else Ranking(total=ledger.total)
     keys, sums = [row.key for row in leaders], np.zeros((len(starts), 3), np.int64)
     figures = np.zeros((len(starts), len(keys), 3), np.int64)

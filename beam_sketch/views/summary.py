@@ -184,7 +184,7 @@ def _leader(field: FieldSummary, total: Count) -> str:
         return ""
     row = field.leaders[0]
     share = f" ({'at least ' * (row.lower != row.upper)}{_share(row.lower, total)})"
-    return _value(row.key, _LONGEST_NAME) + share * (field.use != "constant")
+    return _value(row.key, _LONGEST_VALUE // 2) + share * (field.use != "constant")
 
 
 def _listed(names: Sequence[str], endless: bool = False) -> str:
@@ -194,7 +194,7 @@ def _listed(names: Sequence[str], endless: bool = False) -> str:
 
 
 def _name(name: str) -> str:
-    return _value(name, _LONGEST_NAME)
+    return _value(f"field {name}" if name.isdigit() else name, _LONGEST_NAME)
 
 
 def _value(text: str, longest: int = _LONGEST_VALUE) -> str:

@@ -10,7 +10,6 @@ from beam_sketch.model.timeline import TimeSeries, Window, folded
 from beam_sketch.views.columns import table_of
 from beam_sketch.views.document import Bar, Block, Column, Figure, Panel, Paragraph, Table, View
 from beam_sketch.views.exports import WINDOW, key_cells, names
-from beam_sketch.views.remarks import cautions
 from beam_sketch.views.report import Subject
 from beam_sketch.views.text import instant, key_parts, number, plural, visible
 from beam_sketch.views.timeline_chart import chart, duration, moment
@@ -34,7 +33,7 @@ def timeline_view(subject: Subject, keyed: bool) -> View:
         [*WINDOW, "total", *keys, *(_FIGURES if keyed else ())],
         partial(_csv_rows, width=len(keys)),
         "summary.css",
-        cautions=partial(_cautions, subject=subject),
+        cautions=_cautions,
     )
 
 
@@ -66,18 +65,20 @@ def _blocks(series: TimeSeries, subject: Subject) -> list[Block]:
         *([Panel("", [table_of(leaders, subject, False)], "part")] if numbered else []),
         Table(columns, [Bar(float(each.total)) for each in windows], essential=True),
         Paragraph(remark + " Exact." * series.exact, "remark"),
-        *(Paragraph(each, "caution") for each in _cautions(series, subject)),
+        *(Paragraph(each, "caution") for each in _cautions(series)),
     ]
 
 
-def _cautions(series: TimeSeries, subject: Subject) -> list[str]:
+def _cautions(series: TimeSeries) -> list[str]:
     leaders, sentences = series.leaders, []
     if any(row.lower != row.upper for each in series.windows for row in each.rows):
         sentences.append("Where a key's count is a range, the true one certainly lies in it.")
     least = min((max(row.lower, -row.upper) for row in leaders), default=0)
     if not leaders.exact and leaders.unlisted > least:
         sentences.append(f"A key that is not shown may have up to {number(leaders.unlisted)} in all.")
-    return sentences + (cautions(leaders, subject) if leaders.rows or leaders.rounded else [])
+    if leaders.rounded:
+        sentences.append(f"{plural(leaders.rounded, 'weight')} had to be rounded to six decimal places.")
+    return sentences
 
 
 def _cell(row: Estimate) -> str:
