@@ -16,7 +16,7 @@ from beam_sketch.sketches.census import Census, every_name
 from beam_sketch.sketches.changes import difference, in_one_unit
 from beam_sketch.sketches.rows import Rows
 from beam_sketch.sketches.sketch import Sketch
-from beam_sketch.sketches.surprise import Chance, Totals, beyond_chance
+from beam_sketch.sketches.surprise import Chance, Totals
 
 
 class Selection(NamedTuple):
@@ -94,15 +94,16 @@ def rank_census(before: Census, after: Census, change: Sketch, k: int, selection
     )
     if selection.rank != "share":
         return ranking
-    surprises = _chance(totals, before, after).surprise(scores[shown] * by_share).tolist()
+    # Keys without a name cannot be counted, but each took at least one record.
+    keys = max(len(counts), change.records.counted if before.others or after.others else 0)
+    chance = _chance(totals, before, after, keys)
+    surprises = chance.surprise(scores[shown] * by_share).tolist()
     growth = totals.after / totals.before if by_share else 0.0
     expected = (before.rows.counts[shown] * growth / 10**change._ledger.places).tolist()
     shifts = tuple(
         Shift._make((*row, *more)) for row, *more in zip(ranking, expected, surprises, strict=True)
     )
-    # Keys without a name cannot be counted, but each took at least one record.
-    keys = max(len(counts), change.records.counted if before.others or after.others else 0)
-    return replace(ranking, rows=shifts, stands_out=bool(shifts) and surprises[0] > beyond_chance(keys))
+    return replace(ranking, rows=shifts, stands_out=bool(shifts) and surprises[0] > chance.bar(keys))
 
 
 def _leaders(rows: Rows, scores: np.ndarray, sizes: np.ndarray, k: int) -> np.ndarray:
@@ -151,8 +152,8 @@ def _residual(change: Any, before: Census, after: Census, counts: np.ndarray) ->
     return residual_norm(change._beyond(before.rows._replace(counts=counts))[0])
 
 
-def _chance(totals: Totals, before: Census, after: Census) -> Chance:
+def _chance(totals: Totals, before: Census, after: Census, keys: int) -> Chance:
     ledgers = before.sketch._ledger, after.sketch._ledger
     if all(each.total == each.records.counted and not each.places for each in ledgers):
         return Chance()
-    return Chance.among(totals, before.rows.counts.astype(float), after.rows.counts.astype(float))
+    return Chance.among(totals.g(before.rows.counts.astype(float), after.rows.counts.astype(float)), keys)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 FALSE_ALARMS = 0.05  # The most often that two samples of the same traffic may show a shift.
-_WITNESSES = 400  # The heaviest keys show how much weights scatter. Lighter ones have too few records.
-# The median of a χ² of one degree of freedom, and two of its higher quantiles.
-_MEDIAN = 0.4549
-_TAIL = {0.9: 2.706, 0.97: 4.709}
+# The keys between these places in the order of G show how far chance goes. Those before may be real shifts.
+_WITNESSES = 16, 200
+_CAUTION = 0.8  # Two witnesses place a tail only roughly, so it is taken to be this much heavier.
+_LIKE_COUNTS = 3  # Weights that scatter at most so many times as much as counts are taken to be counts.
 
 Bounds = tuple[np.ndarray, np.ndarray]
 
@@ -63,21 +63,23 @@ class Chance(NamedTuple):
     freedom: float = math.inf
 
     @classmethod
-    def among(cls, totals: Totals, before: np.ndarray, after: np.ndarray) -> Chance:
-        """As most of these keys show it. A sum of weights does not say how many records made it, or how unequal."""
-        pooled = before + after
-        heaviest = np.argsort(-pooled, kind="stable")[: min(_WITNESSES, np.count_nonzero(pooled))]
-        g = np.sort(totals.g(before[heaviest], after[heaviest]))
+    def among(cls, g: np.ndarray, keys: int) -> Chance:
+        """As the runners-up among `keys` show it. A sum does not say how many weights made it, or how unequal."""
         if not len(g):
             return cls()
-        # A median is worth about a third of its sample, and weights are never steadier than counts of their unit.
-        chance = cls(max(1.0, g[(len(g) - 1) // 2] / _MEDIAN), max(1.0, len(g) / 3))
-        for level, usual in _TAIL.items():
-            # A quantile with few keys above it may be a real shift.
-            seen = g[int(level * len(g))] if (1 - level) * len(g) >= 8 else 0.0
-            while chance.surprise(np.array(seen)) ** 2 > usual:
-                chance = chance._replace(freedom=0.9 * chance.freedom)
-        return chance
+        first, last = min(_WITNESSES[0], len(g) // 10 + 2, len(g)), min(_WITNESSES[1], 2 * len(g) // 3 + 1)
+        high, low = np.sort(g)[[-first, -last]].tolist()
+        usual, lesser = (_normal_bar(place - 0.5, keys) ** 2 for place in (first, last))
+        if high <= _LIKE_COUNTS * max(1.0, usual):
+            return cls(max(1.0, high / max(1.0, usual)))
+        # The lightest tail that reaches from the one witness to the other. Few keys cannot show that it is light.
+        freedom = 1 + last / 2
+        while (
+            low and freedom > 0.5 and math.expm1(usual / freedom) * low < math.expm1(lesser / freedom) * high
+        ):
+            freedom *= 0.95
+        freedom *= _CAUTION
+        return cls(high / (freedom * math.expm1(usual / freedom)), freedom)
 
     def surprise(self, g: np.ndarray) -> np.ndarray:
         """G in standard deviations. For a t, that is Wallace's approximation."""
@@ -85,13 +87,21 @@ class Chance(NamedTuple):
             return np.sqrt(g / self.scale)
         return np.sqrt(self.freedom * np.log1p(g / (self.scale * self.freedom)))
 
+    def bar(self, keys: int) -> float:
+        """The surprise that any of so many keys reaches with `FALSE_ALARMS`.
 
-def beyond_chance(keys: int) -> float:
-    """The surprise that any of so many keys reaches with at most `FALSE_ALARMS`, by Chernoff's bound.
+        For counts it is Chernoff's bound, since the normal tail is too thin for the small ones that most keys have.
+        """
+        if math.isinf(self.freedom):
+            return math.sqrt(2 * math.log(2 * keys / FALSE_ALARMS))
+        return _normal_bar(FALSE_ALARMS, keys)
 
-    The normal tail would ask for less, and is too thin for the small counts that most keys have.
-    """
-    return math.sqrt(2 * math.log(2 * max(1, keys) / FALSE_ALARMS))
+
+def _normal_bar(some: float, keys: int) -> float:
+    """The size that, on average, `some` of so many normal deviates pass."""
+    from statistics import NormalDist
+
+    return -NormalDist().inv_cdf(some / keys / 2)
 
 
 def _deviance(expected: np.ndarray, excess: np.ndarray) -> np.ndarray:

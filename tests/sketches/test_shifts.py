@@ -139,6 +139,20 @@ def test_weights_that_are_counts_show_the_shifts_that_the_records_do():
     assert keys(ranking) == keys(answer(BEFORE, AFTER)) and ranking.stands_out
 
 
+def test_a_new_key_with_a_fifth_of_the_bytes_stands_out():
+    rng = np.random.default_rng(1)
+    old, new = (rng.lognormal(8, 1, len(side)).astype(int).tolist() for side in (BEFORE, AFTER))
+    ranking = answer((BEFORE, old), ([*AFTER, "scraper"], [*new, sum(new) // 4]))
+    assert ranking[0].key == "scraper" and ranking.stands_out
+
+
+@pytest.mark.parametrize("count", range(1, 6))
+def test_a_few_weighted_keys_have_finite_surprises(count):
+    names = list(range(count))
+    ranking = answer((names, [5000] * count), (names, [5000 * 9**name for name in names]))
+    assert len(ranking) == count * (count > 1) and all(0 < row.surprise < math.inf for row in ranking)
+
+
 def test_the_unit_of_a_weight_changes_no_surprise():
     whole, fine = (
         answer(*((side, [size] * len(side)) for side in (BEFORE, AFTER))) for size in (1500, Decimal("0.015"))
