@@ -1,14 +1,24 @@
-"""Generated logs with planted causes, and their right answers. Nothing here uses the product."""
+"""Generated logs with planted causes, and their right answers. Nothing here uses the product.
+
+python -m benchmarks.incidents examples/shop.jsonl.gz writes the README's sample.
+"""
 
 from __future__ import annotations
 
+import gzip
 import itertools
+import json
+import sys
+import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
+
+from benchmarks import generate
 
 START, LENGTH = 1_772_496_000, 7200  # Two hours from 2026-03-03T00:00:00Z.
 MIDDLE = "2026-03-03T01:00:00Z"
@@ -157,3 +167,57 @@ def uneven(kind: str, causes: int, seed: int, noise: float, weighted: bool = Tru
     if weighted:
         return Incident({**columns, "n": counts}, found)
     return Incident({name: np.repeat(each, counts) for name, each in columns.items()}, found)
+
+
+ACCESS_CAUSE = {"route(path)": "/api/v2/orders/<*>", "referer": "https://example.com/cart"}
+
+
+def write_access_log(path: Path, lines: int) -> None:
+    """The usual generated log, in which 1 request in 200 fails, but 1 in 5 of the orders that come from the cart."""
+    draws = np.random.default_rng(1).random(lines)
+    last, stamp = None, ""
+    with open(path, "w") as log:
+        for draw, (ip, second, url, status, size, referer, agent) in zip(
+            draws, generate.requests(generate.zipf(lines)), strict=True
+        ):
+            if second != last:
+                last, stamp = second, time.strftime("%d/%b/%Y:%H:%M:%S +0000", time.gmtime(second))
+            referer = ACCESS_CAUSE["referer"] if size % 7 == 0 else referer
+            planted = referer == ACCESS_CAUSE["referer"] and url.startswith("/api/")
+            status = 503 if draw < (0.2 if planted else 0.005) else status
+            log.write(f'{ip} - - [{stamp}] "GET {url} HTTP/1.1" {status} {size} "{referer}" "{agent}"\n')
+
+
+def shop(count: int = 12_000) -> Iterator[dict[str, object]]:
+    """Three hours of a shop. From 14:20 to 14:50, one payment provider times out in one region."""
+    rng = np.random.default_rng(0)
+    start, minutes = START + 13 * 3600, np.arange(180)
+    busy = 1 + 0.35 * np.sin(minutes / 45)
+    seconds = np.sort(rng.choice(minutes, count, p=busy / busy.sum()) * 60 + rng.integers(60, size=count))
+    paths = ["/products/{}", "/search", "/cart", "/checkout", "/orders/{}", "/login"]
+    for second, user, page in zip(
+        seconds.tolist(), _zipf(rng, 2500, 0.6, count), _zipf(rng, 6, 0.7, count), strict=True
+    ):
+        region, psp = (
+            ("eu", "us", "eu", "ap", "us")[user % 5],
+            ("acme", "borealis", "acme", "cobalt")[user // 5 % 4],
+        )
+        broken = (region, psp) == ("eu", "acme") and 80 * 60 <= second < 110 * 60 and rng.random() < 0.7
+        status = 504 if broken else int(rng.choice([200, 404, 500], p=[0.975, 0.02, 0.005]))
+        yield {
+            "time": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(start + second)),
+            "request_id": f"{rng.integers(2**32):08x}",
+            "ip": f"198.{18 + user % 2}.{user % 23}.{user // 23 + 1}",
+            "path": paths[page].format(1000 + int(rng.zipf(1.3)) % 900),
+            "status": status,
+            "region": region,
+            "zone": region + "-" + "abc"[rng.integers(3)],
+            "psp": psp,
+            "app": ("web", "ios", "android")[user % 7 % 3],
+            "latency_ms": int(rng.lognormal(4, 0.5)) + 3000 * broken,
+        }
+
+
+if __name__ == "__main__":
+    text = "".join(json.dumps(record, separators=(",", ":")) + "\n" for record in shop())
+    Path(sys.argv[1]).write_bytes(gzip.compress(text.encode(), mtime=0))

@@ -75,7 +75,11 @@ def _search(comparison: Comparison, fields: Sequence[Candidate], most: int) -> t
     values, is_case, among = comparison.values, comparison.is_case, comparison.searched
     weights = comparison.drawn.weights
     # A weight is taken for a count of events. Weights that are all small, or all round, count smaller or larger ones.
-    least = max(min(10.0**comparison.places, np.quantile(weights, 0.1)), np.gcd.reduce(weights)) if len(weights) else 1
+    least = (
+        max(min(10.0**comparison.places, np.quantile(weights, 0.1)), np.gcd.reduce(weights))
+        if len(weights)
+        else 1
+    )
     evidence = Evidence.of(is_case, values, np.maximum(comparison.steps, least))
     if not fields or is_case[among].all() or not is_case[among].any():
         return evidence, []
