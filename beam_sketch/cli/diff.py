@@ -38,7 +38,7 @@ def run(args: Arguments) -> None:
         if not lineup.summaries and lineup.records.counted:
             console.note(rankings.ONE_WINDOW)
     answers = answers_to(question(sides[0].sample.empty()), lineup, recount)
-    rankings.show(args, job, sides, lineup, answers, rankings.wanted(args, k))
+    rankings.show(args, job, sides, lineup, answers, k)
 
 
 def _check_both(job: Job, at: int, sides: list[Side]) -> None:

@@ -15,6 +15,7 @@ def run(args: Arguments) -> None:
     job = Job(args, [[pattern]])
     (side,) = job.count(logs=False)
     rankings.check_keyed(side)
+    rankings.check_intervals(args, side)
     lineup = side_by_side([side.sketches], job.cut_up)
     answers = {
         cell: look_up(side.sketches[cell], words, args.intervals or "certain") for cell in lineup.summaries

@@ -47,6 +47,14 @@ def count_rankable(job: Job, subtracting: bool, count_pipe: CountPipe | None = N
     return sides
 
 
+def check_intervals(args: Arguments, side: Side) -> None:
+    """Refuses to choose the intervals of a stored sketch that has only one kind."""
+    if args.intervals and (flag := flag_of(side.sample)):
+        raise SketchError(
+            f"{side.name} was built with --{flag}, and has only one kind of interval. Leave out --intervals."
+        )
+
+
 def check_keyed(side: Side) -> None:
     """Refuses a stored sketch of whole records."""
     if command := command_of(side.sample):
@@ -98,8 +106,8 @@ def _recounted(job: Job, logs: Sides, shortlists: Shortlists, shifts: list[int])
 
 
 def wanted(args: Arguments, k: int) -> int:
-    """How many rows a complete list has, or 0 where only keys of some kind are listed."""
-    return 0 if args.only or args.prefixes else k
+    """How many rows a complete list has, or 0 where a share of the total decides that."""
+    return 0 if args.prefixes else k
 
 
 def show(

@@ -114,16 +114,12 @@ class Frame(ExitStack):
             shown = [*shown[: room - 1], "..."] if room else []
         body = "".join(f"{_CLEAR_LINE}{_clipped(line, width)}\n" for line in (*shown, footer))
         codes, self._height = _HIDE + self._to_top() + body + _CLEAR_BELOW + _SHOW, len(shown) + 1
-        try:
-            console.write(codes)
-        except KeyboardInterrupt:
-            console.write(_PLAIN + _SHOW)
-            raise
+        console.write(codes)
 
     def erase(self) -> None:
-        """Leaves the cursor where the frame began."""
+        """Leaves the cursor where the frame began. Ctrl-C can discard the end of a frame, so that is sent again."""
         if self._height:
-            codes, self._height = self._to_top() + _CLEAR_BELOW, 0
+            codes, self._height = _PLAIN + self._to_top() + _CLEAR_BELOW + _SHOW, 0
             console.write(codes)
 
     def _to_top(self) -> str:

@@ -48,12 +48,8 @@ def run(args: Arguments) -> None:
 
 def _for_stored(job: Job, args: Arguments, side: Side) -> Question | None:
     """A stored sketch of prefixes asks its own question. One of distinct values ranks as any other does."""
-    flag = flag_of(side.sample)
-    if flag and args.intervals:
-        raise SketchError(
-            f"{side.name} was built with --{flag}, and has only one kind of interval. Leave out --intervals."
-        )
-    if flag != "prefixes":
+    rankings.check_intervals(args, side)
+    if flag_of(side.sample) != "prefixes":
         _check_share(args)
         return None
     from beam_sketch.cli import prefixes

@@ -77,6 +77,7 @@ def test_a_stored_sketch_heads_its_columns_and_takes_a_share_and_a_query(run):
         ("distinct", "top x --share 5%", "--share applies only to prefixes"),
         ("distinct", "top x --prefixes", "--prefixes cannot apply"),
         ("distinct", "top x --intervals probable", "only one kind of interval"),
+        ("prefixes", "query x k --intervals probable", "only one kind of interval"),
         ("prefixes", "unmatched x x", "built with --prefixes"),
         ("prefixes", "top x --exact", "is a stored sketch"),
         ("prefixes", "build x --summary -o y", "--summary cannot apply"),

@@ -44,6 +44,13 @@ def test_a_pipe_beside_a_file_is_not_taken_for_counted_twice(run):
     assert all(row["lower"] <= count <= row["upper"] for row, (_, count) in zip(rows, LARGEST, strict=True))
 
 
+@pytest.mark.parametrize("flags", ["--only new", "--only gone", "--rank share"])
+def test_a_short_list_of_chosen_keys_is_incomplete_only_where_names_were_dropped(run, flags):
+    words = ["diff", "-", "--at", AT, "--key", "path", "-k5000", *flags.split()]
+    assert "incomplete" not in run(*words, stdin=TEXT).err
+    assert "incomplete" in run(*words, "--memory", "8KiB", stdin=TEXT).err
+
+
 def test_a_range_a_zone_a_weight_and_groups_all_apply(run):
     times = ["--at", "2020-03-02 19:30", "--since", "2020-03-02 19:01", "--timezone", "-05:00"]
     result = run("diff", "all", *times, "--group", "ip", "--weight", "bytes", *FLAGS)

@@ -102,7 +102,7 @@ def test_a_frame_fits_the_terminal_and_ctrl_c_replaces_it_with_the_whole_answer(
         assert screen.ended() == 130
         shown = "\n".join(screen.lines)
         assert (shown.count("status=200"), shown.count("192.0.2.1"), shown.count("Partial")) == (1, 10, 1)
-        assert screen.raw.count(b"\x1b[?25l") == screen.raw.count(END_OF_FRAME)
+        assert screen.raw.rindex(b"\x1b[?25l") < screen.raw.rindex(END_OF_FRAME)
 
 
 @pytest.mark.parametrize(
