@@ -244,7 +244,8 @@ def test_no_message_below_the_shell_names_a_flag():
                 named += [
                     (path.name, flag) for flag in re.findall(r"--[a-z-]+", str(node.value)) if flag in flags
                 ]
-    assert [each for each in named if each != ("launch.py", "--runner")] == []  # That one is Beam's own.
+    allowed = [("launch.py", "--runner"), ("explain.py", "--where")]  # Beam's own, and a command to paste.
+    assert [each for each in named if each not in allowed] == []
 
 
 def test_supplied_fields_serve_pipes_and_parquet_too(run):
