@@ -49,7 +49,10 @@ class Layout(NamedTuple):
             field for field in overview.fields.values() if field.name not in names and field.use != "repeat"
         ]
         blocks: list[Block] = [self._headline(overview, cards), *self._volume(overview)]
-        blocks += _paired([_card(field, overview) for field in cards])
+        narrow = _narrow(cards)
+        blocks += [
+            _card(each, overview)._replace(form="card" if each.name in narrow else "wide") for each in cards
+        ]
         if others := _others(rest, overview):
             blocks.append(Panel("Other fields" if cards else "Fields", others, "wide"))
         blocks += [Paragraph(each, "caution") for each in _cautions(overview)]
@@ -127,16 +130,19 @@ def _card(field: FieldSummary, overview: Overview) -> Panel:
         blocks.append(
             Paragraph(f"A value that is not shown may have up to {number(rows.unlisted)}.", "remark")
         )
-    long = sum(len(row.key) > _LONGEST_NAME for row in rows) * 2 > len(rows)
-    return Panel(_name(field.name), blocks, "wide" if long else "card")
+    return Panel(_name(field.name), blocks)
 
 
-def _paired(cards: list[Panel]) -> list[Panel]:
-    """The page has room for two narrow cards side by side, so an odd one is widened."""
-    narrow = [place for place, card in enumerate(cards) if card.form == "card"]
-    if len(narrow) % 2:
-        cards[narrow[-1]] = cards[narrow[-1]]._replace(form="wide")
-    return cards
+def _narrow(fields: Sequence[FieldSummary]) -> set[str]:
+    """The fields of short values, which the page sets side by side. It takes an even number to leave no hole."""
+    lengths = {
+        each.name: sum(len(row.key) for row in each.leaders) / (len(each.leaders) or 1) for each in fields
+    }
+    names = sorted(lengths, key=lengths.__getitem__)
+    count = sum(length <= _LONGEST_NAME for length in lengths.values())
+    if count % 2:
+        count += 1 if count < len(names) and lengths[names[count]] <= 1.5 * _LONGEST_NAME else -1
+    return set(names[:count])
 
 
 def _others(fields: Sequence[FieldSummary], overview: Overview) -> list[Block]:
