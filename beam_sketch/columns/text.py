@@ -90,12 +90,10 @@ def spans_of(column: pa.Array) -> tuple[memoryview, np.ndarray]:
 def take(column: pa.Array, rows: np.ndarray) -> pa.Array:
     """A compact copy of the rows that a mask or a list of positions picks."""
     # The cost follows the rows picked, not the column, which windows cut up thousands of times.
-    rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-    offsets, spans = offsets_of(column), np.empty((len(rows), 2), np.int32)
-    spans[:, 0], spans[:, 1] = offsets[rows], offsets[1:][rows]
-    if column.null_count:
-        spans[~present(column)[rows]] = -1
-    return gather(memoryview(column.buffers()[2] or b"").cast("B"), spans)
+    rows = np.ascontiguousarray(np.flatnonzero(rows) if rows.dtype == bool else rows, np.int64)
+    validity, _, text = column.buffers()
+    spans = _kernel().pick(offsets_of(column), validity if column.null_count else b"", column.offset, rows)
+    return gather(memoryview(text or b"").cast("B"), spans)
 
 
 def rows_of(column: Any, rows: np.ndarray) -> Any:

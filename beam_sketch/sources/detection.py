@@ -46,7 +46,7 @@ def _likeliest(sample: Sample, request: Request) -> Reading:
         or request.wide
     ):
         return reading_in(Lines(), request, sample.name)
-    if request.wide and not request.fields:
+    if not request.fields and any(query.wide == "all" for query in request.queries):
         with suppress(UnknownField):  # It may lack a time that another has.
             return reading_in(usual_format(sample, request), request, sample.name)
     first_error = fallback = None
@@ -75,7 +75,9 @@ def usual_format(sample: Sample, request: Request) -> Format:
         raise SketchError(f"{sample.name} is not in the format {request.hints.format}.")
     if format.name == "app" and "level" not in format.fields:
         # Pairs after a timestamp, as Heroku writes them, offer more than a bare message.
-        return next((each for each in formats if each.name == "logfmt"), format)
+        for pairs in (each for each in formats if each.name == "logfmt"):
+            scan = scan_sample(sample, pairs, pairs.scanner([])).scan
+            return pairs if len(scan.records) >= len(scan.unparsed) else format
     return format
 
 

@@ -91,3 +91,21 @@ def test_a_span_outside_the_block_is_refused(kernel, span):
         kernel.gather(b"abc", np.array([span], np.int32))
     with pytest.raises(ValueError, match="outside"):
         kernel.column(b"abc", np.array([span], np.int32), 1, -1)
+
+
+def test_picking_rows_agrees_with_its_twin():
+    def outcome(kernel, *arguments):
+        try:
+            return kernel.pick(*arguments)
+        except ValueError as error:
+            return str(error)
+
+    rng, kinds = random.Random(0), set()
+    for _ in range(1500 * ROUNDS):
+        offsets = np.cumsum([rng.randrange(4) for _ in range(rng.randrange(20))], dtype=np.int32)
+        rows = np.array([rng.randrange(-1, len(offsets) + 1) for _ in range(rng.randrange(4))], np.int64)
+        arguments = offsets, exact(rng.randbytes(rng.randrange(5))), rng.randrange(-1, 12), rows
+        found = outcome(native, *arguments)
+        assert found == outcome(twin, *arguments)
+        kinds.add(found if isinstance(found, str) else b"\xff" in found)
+    assert len(kinds) == 4

@@ -149,4 +149,29 @@ KERNEL(gather) {
     return Py_BuildValue("nnNNN", rows, nulls, validity, offsets, text);
 }
 
-MODULE(spans, NULL, EXPORT(lines), EXPORT(column), EXPORT(gather))
+KERNEL(pick) {
+    Py_buffer *offsets = hold_view(held), *validity = hold_view(held), *rows = hold_view(held);
+    Py_ssize_t first;
+    if (!PyArg_ParseTuple(args, "y*y*ny*", offsets, validity, &first, rows)) return NULL;
+    const Py_ssize_t size = offsets->len / (Py_ssize_t)sizeof(int32_t) - 1;
+    if (size < 0 || first < 0 || (validity->len && first > 8 * validity->len - size))
+        return refuse("the bitmap does not fit the offsets");
+    const size_t count = (size_t)rows->len / sizeof(int64_t);
+    PyObject *result = new_bytes(NULL, count * sizeof(Span));
+    if (!result) return NULL;
+    char *out = PyBytes_AsString(result);
+    Text ends = offsets->buf, bits = validity->len ? validity->buf : NULL, wanted = rows->buf;
+    for (size_t at = 0; at < count; at++) {
+        uint64_t row;
+        memcpy(&row, wanted + at * sizeof row, sizeof row);
+        if (row >= (uint64_t)size) {
+            Py_DECREF(result);
+            return refuse("a row lies outside the column");
+        }
+        bool present = !bits || bits[(row + (size_t)first) / 8] >> (row + (size_t)first) % 8 & 1;
+        memcpy(out + at * sizeof(Span), present ? ends + row * sizeof(int32_t) : (Text)&NO_SPAN, sizeof(Span));
+    }
+    return result;
+}
+
+MODULE(spans, NULL, EXPORT(lines), EXPORT(column), EXPORT(gather), EXPORT(pick))

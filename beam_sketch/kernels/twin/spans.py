@@ -79,6 +79,18 @@ def gather(block: Any, spans: Any) -> tuple[int, int, bytes, bytes, Any]:
     return len(valid), len(valid) - len(starts), validity, offsets.astype(np.int32).tobytes(), text
 
 
+def pick(offsets: Any, validity: Any, first: int, rows: Any) -> bytes:
+    """The spans of some int64 rows of an Arrow string array. Its bitmap, unless empty, starts at bit `first`."""
+    ends, bits = np.frombuffer(offsets, np.int32), np.frombuffer(validity, np.uint8)
+    rows = np.frombuffer(rows, np.int64)
+    if not len(ends) or first < 0 or (len(bits) and first + len(ends) - 1 > 8 * len(bits)):
+        raise ValueError("the bitmap does not fit the offsets")
+    if ((rows < 0) | (rows >= len(ends) - 1)).any():
+        raise ValueError("a row lies outside the column")
+    present = bits[(rows + first) // 8] >> (rows + first) % 8 & 1 if len(bits) else True
+    return _packed(np.where(present, ends[rows], -1), np.where(present, ends[rows + 1], -1))
+
+
 def _checked(spans: Any, size: int) -> tuple[np.ndarray, np.ndarray]:
     pairs = spans if isinstance(spans, np.ndarray) else np.frombuffer(spans, np.int32)
     starts, ends = pairs.reshape(-1, 2).astype(np.int64).T

@@ -15,12 +15,13 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from beam_sketch import kernels
-from beam_sketch.columns.text import gather, nulls, texts_of
+from beam_sketch.columns.named import Found
+from beam_sketch.columns.text import gather, nulls
 from beam_sketch.sources.formats.cells import as_scan
 from beam_sketch.sources.formats.dating import time_field
 from beam_sketch.sources.formats.format import (
@@ -101,7 +102,7 @@ class JsonLines(Format):
         return scan
 
     def wide_scanner(self, fields: Sequence[str | int]) -> Scanner:
-        from beam_sketch.sources.formats.leaves import as_fields, names_of
+        from beam_sketch.sources.formats.leaves import as_fields
 
         kernel = kernels.load("jsonlines")
 
@@ -111,8 +112,7 @@ class JsonLines(Format):
             _check_depth(scanned := as_scan((*lines, [])), block)
             count = len(scanned.records)
             found = as_fields(leaves, count, lambda spans: gather(text, spans))
-            names = [] if found.crowded else texts_of(names_of(leaves))
-            apart = [field for field in fields if found.crowded or _is_no_leaf(str(field), names)]
+            apart = [field for field in fields if _needs_a_scan(str(field), found, leaves[1])]
             own = dict(zip(apart, self.scanner(apart)(block, final).columns, strict=True)) if apart else {}
             every: dict[Any, Any] = {**found.fields, **own}
             columns = [every[field] if field in every else nulls(count) for field in fields]
@@ -133,9 +133,12 @@ def _check_depth(scan: Scan, block: memoryview) -> None:
         raise BadRecord(scan.consumed, f"the JSON nests deeper than the limit of {MAX_DEPTH} levels.")
 
 
-def _is_no_leaf(field: str, leaves: Iterable[str | None]) -> bool:
-    """Whether the field may be an object or lie inside an array, in some record with these leaves."""
-    return any(f"{name}".startswith(f"{field}.") or field.startswith(f"{name}.") for name in leaves)
+def _needs_a_scan(field: str, found: Found, names: bytes) -> bool:
+    """Whether the field may have been left out, be an object, or lie inside an array. `names` has every leaf's."""
+    if found.crowded and (field not in found.fields or "." in field):
+        return True
+    is_object = f"{field}.".encode("utf-8", "surrogateescape") in names
+    return is_object or any(field.startswith(f"{name}.") for name in found.fields)
 
 
 def _is_document(text: bytes, scan: Scan, listed: bool) -> bool:

@@ -13,14 +13,9 @@ from beam_sketch.columns.values import from_spans
 from beam_sketch.kernels.twin.leaves import Leaves
 
 
-def names_of(leaves: Leaves) -> pa.Array:
-    """Every name, even one whose values are all null."""
-    return from_spans(np.frombuffer(leaves[0], np.int32), leaves[1])
-
-
 def as_fields(leaves: Leaves, records: int, column: Callable[[np.ndarray], pa.Array]) -> Found:
     """The fields of `kernels/twin/leaves.py`'s list. `column` makes one from a span for each record."""
-    names = names_of(leaves)
+    names = from_spans(np.frombuffer(leaves[0], np.int32), leaves[1])
     numbers, rows, starts, _ = np.frombuffer(leaves[2], np.int32).reshape(-1, 4).T
     pairs = np.frombuffer(leaves[2], np.int64)[1::2]  # A span moves faster as one number.
     width, full = len(names), starts.min(initial=0) >= 0
