@@ -213,6 +213,17 @@ def test_parquet_gives_its_nested_columns(tmp_path):
     assert (kept.fields, kept.times) == ([{"a.b": "1.5", "l": "[1]"}], [TEN])
 
 
+def test_parquet_columns_with_odd_names_stop_nothing(tmp_path):
+    table = pa.Table.from_arrays([pa.array([n]) for n in (5, 6, 7, 8)], ["a", "a", "", "b"])
+    pq.write_table(table, tmp_path / "t.parquet")
+    assert read(tmp_path / "t.parquet").fields == [{"3": "7", "b": "8"}]
+
+
+def test_a_few_lines_of_pairs_leave_an_application_log_what_it_is(tmp_path):
+    kept = read(written(tmp_path, f"{STAMP} a=1 b=2\n" + f"{STAMP} started up\n" * 2))
+    assert [fields["message"] for fields in kept.fields] == ["a=1 b=2", "started up", "started up"]
+
+
 def test_filters_windows_and_groups_keep_each_record_whole(tmp_path):
     rng = random.Random(1)
     records = [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -24,8 +25,13 @@ class Parquet(Format):
     has_lines: bool = False
     numeric: tuple[str, ...] = ()
 
+    def listing(self) -> list[str | int]:
+        """Arrow picks columns by name, so those that share one cannot be read."""
+        uses = Counter(self.fields)
+        return [name or number for number, name in enumerate(self.fields, 1) if uses[name] == 1]
+
     def made_of(self, field: str | int) -> tuple[str | int, ...]:
-        return (self.fields[field - 1] if isinstance(field, int) else field,)
+        return (self.fields[field - 1] or field if isinstance(field, int) else field,)
 
     def decimal_mark(self, field: str | int) -> str | None:
         name = self.fields[field - 1] if isinstance(field, int) else field

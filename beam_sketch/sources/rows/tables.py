@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -43,18 +44,19 @@ class ArrowRows(RowBlock):
         return usual_time_field(self.names, stamps)
 
     def values(self, field: Field) -> pa.Array:
-        path, kind = self._leaves[_position(field, self.names)]
+        path, kind = self._leaves[position := _position(field, self.names)]
         if pa.types.is_nested(kind):
             raise SketchError(f"The field {field!r} is a {kind}, and a field must hold single values.")
-        if len(self._table.schema.get_all_field_indices(path[0])) > 1:
-            raise SketchError(f"Several columns are named {path[0]!r}. Rename one.")
-        return leaf(self._table, path)
+        if len(self._table.schema.get_all_field_indices(path[0])) == 1:
+            return leaf(self._table, path)
+        owners = [place for place, own in enumerate(self._table.schema) for _ in leaves_of(pa.struct([own]))]
+        return leaf(self._table.select([owners[position]]), path)
 
     def every_field(self) -> Found:
         fields = {}
-        for name in self.names:
+        for number, name in _numbered(self.names):
             with suppress(SketchError, pa.ArrowException):
-                fields[name] = as_one_text(self.values(name)).array
+                fields[name] = as_one_text(self.values(number)).array
         return Found(fields)
 
     def rows(self, positions: Sequence[int]) -> list[Any]:
@@ -92,8 +94,7 @@ class FrameRows(RowBlock):
 
         fields: dict[str, pa.Array] = {}
         crowded = False
-        for number, name in enumerate(self.names, 1):
-            name = name if self.names.count(name) == 1 else str(number)
+        for number, name in _numbered(self.names):
             with suppress(SketchError, pa.ArrowException):
                 if isinstance(values := self.values(number), list):
                     found = leaves_in([{name: value} for value in values])
@@ -123,6 +124,14 @@ class FrameRows(RowBlock):
 
     def rows(self, positions: Sequence[int]) -> list[Any]:
         return self._frame.iloc[list(positions)].to_dict("records")
+
+
+def _numbered(names: list[str]) -> list[tuple[int, str]]:
+    """Each column's number and its name. One that has no name of its own goes by its number."""
+    uses = Counter(names)
+    return [
+        (number, name if name and uses[name] == 1 else str(number)) for number, name in enumerate(names, 1)
+    ]
 
 
 def _position(field: Field, names: list[str]) -> int:

@@ -82,6 +82,12 @@ def test_a_row_that_holds_itself_is_cut_short():
     assert kept.crowded and kept.fields[0]["a"] == kept.fields[0]["left.a"] == "1"
 
 
+def test_a_column_with_no_name_of_its_own_goes_by_its_number():
+    table = pa.Table.from_arrays([pa.array([n]) for n in (5, 6, 7, 8)], ["a", "a", "", "b"])
+    for source in (table, pd.DataFrame([[5, 6, 7, 8]], columns=table.column_names)):
+        assert read(source, where="2=6").fields == [{"1": "5", "2": "6", "3": "7", "b": "8"}]
+
+
 def test_a_key_with_a_dot_wins_over_a_path():
     assert read([{"a.b": 1, "a": {"b": 2}}, {"a": {"b": 3}}]).fields == [{"a.b": "1"}, {"a.b": "3"}]
 
