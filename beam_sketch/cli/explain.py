@@ -77,11 +77,10 @@ def _with_baseline(lineup: Lineup, baseline: Side) -> Lineup:
     return Lineup({cell: (wholes[cell.group], *each) for cell, each in lineup.summaries.items()}, accounts)
 
 
-def _recount(job: Job, query: Query, tally: Tally) -> Sequence[Tally] | None:
+def _recount(job: Job, query: Query, tally: Tally) -> Sequence[Tally]:
+    logs, request = [each.logs for each in job.sides], job.request._replace(queries=(query,))
     try:
-        sides = job.engine.summarise(
-            [each.logs for each in job.sides], job.request._replace(queries=(query,)), [tally]
-        )
+        sides = job.count_again(lambda: job.engine.summarise(logs, request, [tally]))
     except UnknownField:  # Some file lacks a field that a cause has.
-        return None
-    return [cast(Tally, summaries.get(WHOLE) or tally.empty()) for (summaries,) in sides]
+        return []
+    return [cast(Tally, summaries.get(WHOLE) or tally.empty()) for (summaries,) in sides or ()]

@@ -93,7 +93,7 @@ def test_a_hostile_value_stays_text_in_every_form(run, tmp_path):
         ("shop.log", "--focus"),
         ("shop.log --at 1h --baseline early.log", "do not go together"),
         ("shop.log --focus status=5xx --fields regoin", "did you mean 'region'"),
-        ("keys.sketch --focus status=5xx", "build --explain"),
+        ("keys.sketch", "build --explain"),
     ],
 )
 def test_a_mistake_names_a_way_out(run, words, message):

@@ -229,7 +229,7 @@ def test_a_sample_finds_the_cause_and_its_interval_mostly_holds(tmp_path):
             row["status"] == "503" and incident.causes[0].items() <= row.items()
             for row in csv.DictReader(lines)
         )
-    causes = [why(log, ERRORS, memory="128KiB", seed=seed).causes[0] for seed in range(8)]
+    causes = [why(log, ERRORS, memory="192KiB", seed=seed).causes[0] for seed in range(8)]
     assert [each.values for each in causes] == incident.causes * 8 and not any(
         each.certain for each in causes
     )

@@ -119,7 +119,7 @@ class Evidence:
         if self.uneven is None:
             return own
         plain = self.uneven.contrast(rows, others)
-        if abs(plain.lift) < _ALL_OR_NOTHING:
+        if abs(plain.lift) < _ALL_OR_NOTHING + min(self.noise.spread, 1.5):
             return own
         side = self.uneven.amounts * (self.is_case == (plain.lift > 0))
         inflation = 2 if side @ rows >= _LARGE_SHARE * (side @ (rows | others)) else self.noise.burst

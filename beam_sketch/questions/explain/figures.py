@@ -20,7 +20,7 @@ from beam_sketch.questions.explain.tally import Tally
 from beam_sketch.sketches.contrast import AFTER, IN_FOCUS
 
 _CASES = AFTER | IN_FOCUS  # Without a focus, every record is in focus.
-_LEAST_RATIO = 1.15
+_LEAST_RATIO = 1.2
 _LEAST_SHARE = 0.005  # Of the largest excess. Causes are few.
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

@@ -85,21 +85,21 @@ def _search(comparison: Comparison, fields: Sequence[Candidate], most: int) -> t
         return evidence, []
     search, sign = Search([each.codes for each in fields]), 1 if comparison.focus else 0
     earlier = ~among if not among.all() else None
-    trial = Chooser(search, evidence, among, sign, _usual_odds(comparison, evidence)).greedy(_TRIAL_CAUSES)
-    if not trial:
+    trusting = Chooser(search, evidence, among, sign, _usual_odds(comparison, evidence))
+    if not (trial := trusting.greedy(_TRIAL_CAUSES)):
         return evidence, []
+    tidy = trusting.tidied(trial)
     segments, plain = np.where(among, 0, -1), evidence
-    for place, cause in enumerate(trial, 1):
+    for place, cause in enumerate([*tidy, *trial], 1):
         segments[search.rows(cause.combination) & (segments == 0)] = place
     if weights.min() < weights.max() and weights_are_events(search, evidence, segments):
         evidence = Evidence.of(is_case, values, np.minimum(values, np.quantile(values, _HEAVIEST)))
-    unweighed, evidence = evidence, with_noise(search, evidence, segments)
-    chooser = Chooser(search, evidence, among, sign, _usual_odds(comparison, unweighed), earlier)
-    if evidence is not plain or earlier is not None:
-        trial = chooser.greedy(most + _SPARE_CAUSES)
-    elif len(trial) == _TRIAL_CAUSES:
-        trial = chooser.greedy(most + _SPARE_CAUSES, trial)
-    return unweighed, [_named(each, search, fields) for each in chooser.tidied(trial)]
+    noisy = with_noise(search, evidence, segments)
+    if noisy is not plain or earlier is not None or len(trial) == _TRIAL_CAUSES:
+        chooser = Chooser(search, noisy, among, sign, _usual_odds(comparison, evidence), earlier)
+        known = trial if noisy is plain and earlier is None else ()
+        tidy = chooser.tidied(chooser.greedy(most + _SPARE_CAUSES, known))
+    return evidence, [_named(each, search, fields) for each in tidy]
 
 
 def _usual_odds(comparison: Comparison, evidence: Evidence) -> float:

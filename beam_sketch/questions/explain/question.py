@@ -22,8 +22,8 @@ from beam_sketch.sketches.sketch import Sketch
 DEFAULT_CAUSES, MOST_CAUSES = 5, 50
 NOTHING_TO_EXPLAIN = "Say what to explain: some records with `focus=`, or a change with `at=` or `baseline=`."
 
-# Given a query and an empty tally, it reads the sides again and gives each one's tally, or None if it cannot.
-Recount = Callable[[Query, Tally], Sequence[Tally] | None]
+# Given a query and an empty tally, it reads the sides again and gives each one's tally, or none if it cannot.
+Recount = Callable[[Query, Tally], Sequence[Tally]]
 
 
 class Causes(Question):
