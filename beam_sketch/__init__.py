@@ -12,8 +12,12 @@ if TYPE_CHECKING:
     from beam_sketch.engine.ask import Breakdown, ask
     from beam_sketch.model.batch import Batch
     from beam_sketch.model.errors import NotSparseError, SketchError
-    from beam_sketch.model.ranking import Change, Estimate, Ranking
+    from beam_sketch.model.explanation import Cause, Explanation
+    from beam_sketch.model.overview import FieldSummary, Overview
+    from beam_sketch.model.prefix import Prefix
+    from beam_sketch.model.ranking import Change, Estimate, Ranking, Shift
     from beam_sketch.model.records import Records
+    from beam_sketch.model.timeline import TimeSeries
     from beam_sketch.recovery.solvers.solve import Recovery, recover
     from beam_sketch.sketches.frequency import FrequencySketch
     from beam_sketch.sketches.loading import from_bytes
@@ -48,6 +52,7 @@ __all__ = [
     "Ask",
     "Batch",
     "Breakdown",
+    "Cause",
     "Change",
     "Changes",
     "CountMedian",
@@ -55,25 +60,31 @@ __all__ = [
     "CountSketch",
     "Decode",
     "Estimate",
+    "Explanation",
+    "FieldSummary",
     "FrequencySketch",
     "HotKeys",
     "Logs",
     "Measurements",
     "MisraGries",
     "NotSparseError",
+    "Overview",
     "ParseLogs",
+    "Prefix",
     "Ranking",
     "ReadLogs",
     "ReadSketches",
     "Records",
     "Recovery",
     "ReversibleSketch",
+    "Shift",
     "Sketch",
     "SketchError",
     "SketchFn",
     "Sketches",
     "SparseSketch",
     "Store",
+    "TimeSeries",
     "ToRows",
     "TopK",
     "Unmatched",
@@ -92,6 +103,7 @@ _HOMES = {
     "Ask": "transforms",
     "Batch": "model.batch",
     "Breakdown": "engine.ask",
+    "Cause": "model.explanation",
     "Change": "model.ranking",
     "Changes": "transforms",
     "CountMedian": "sketches.tables",
@@ -99,25 +111,31 @@ _HOMES = {
     "CountSketch": "sketches.tables",
     "Decode": "transforms",
     "Estimate": "model.ranking",
+    "Explanation": "model.explanation",
+    "FieldSummary": "model.overview",
     "FrequencySketch": "sketches.frequency",
     "HotKeys": "transforms",
     "Logs": "sources.logs",
     "Measurements": "sketches.measurements",
     "MisraGries": "sketches.misra_gries",
     "NotSparseError": "model.errors",
+    "Overview": "model.overview",
     "ParseLogs": "transforms",
+    "Prefix": "model.prefix",
     "Ranking": "model.ranking",
     "ReadLogs": "transforms",
     "ReadSketches": "transforms",
     "Records": "model.records",
     "Recovery": "recovery.solvers.solve",
     "ReversibleSketch": "sketches.reversible",
+    "Shift": "model.ranking",
     "Sketch": "sketches.sketch",
     "SketchError": "model.errors",
     "SketchFn": "transforms",
     "Sketches": "transforms",
     "SparseSketch": "sketches.sparse",
     "Store": "store.store",
+    "TimeSeries": "model.timeline",
     "ToRows": "transforms",
     "TopK": "transforms",
     "Unmatched": "transforms",

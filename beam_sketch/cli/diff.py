@@ -9,9 +9,10 @@ from beam_sketch.cli.job import Job
 from beam_sketch.engine.answers import answers_to, each_after_the_last
 from beam_sketch.engine.sides import Side
 from beam_sketch.model.errors import SketchError
+from beam_sketch.model.instants import instant
 from beam_sketch.questions.changes import LargestChanges, Succession, checked_aspects
 from beam_sketch.sketches.sketch import Sketch
-from beam_sketch.views.text import instant, plural
+from beam_sketch.views.text import plural
 
 
 def run(args: Arguments) -> None:

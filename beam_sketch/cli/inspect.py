@@ -12,6 +12,7 @@ from beam_sketch.cli.kinds import command_of, flag_of
 from beam_sketch.cli.quoting import as_operand, command_line
 from beam_sketch.engine.inputs import find_inputs, load_stored, open_pipe
 from beam_sketch.model.errors import SketchError
+from beam_sketch.model.instants import instant
 from beam_sketch.model.plain import json_text
 from beam_sketch.model.records import Records
 from beam_sketch.sketches.protocols import description
@@ -21,7 +22,7 @@ from beam_sketch.sources.files.description import Description, describe_log
 from beam_sketch.sources.files.finding import LogFile
 from beam_sketch.sources.request import Request
 from beam_sketch.views.remarks import account
-from beam_sketch.views.text import instant, number, plural, visible
+from beam_sketch.views.text import number, plural, visible
 
 _VALUE_LENGTH = 60
 _LINE_LENGTH = 110

@@ -20,6 +20,7 @@ from beam_sketch.engine.passes import Engine, ThisProcess, summarise, usual_thre
 from beam_sketch.engine.sides import CountPipe, Side, first_pass
 from beam_sketch.engine.stopping import Stop
 from beam_sketch.model.errors import SketchError
+from beam_sketch.model.instants import instant
 from beam_sketch.model.records import Records
 from beam_sketch.questions.question import Question
 from beam_sketch.sketches.frequency import FrequencySketch
@@ -28,7 +29,6 @@ from beam_sketch.sketches.sizes import parse_memory
 from beam_sketch.sketches.sketch import Sketch
 from beam_sketch.sources.request import Request
 from beam_sketch.store.reading import checked_half_life
-from beam_sketch.views.text import instant
 
 # A command or a flag of this name has a module here, whose `question(args, query)` makes its question.
 _QUESTIONS = ("summary", "explain", "timeline", "distinct", "prefixes")

@@ -61,7 +61,7 @@ class Output:
         """Prints sections. A live stream calls this for each window."""
         args = self._args
         if not self._started:
-            self._subject = _fitted(self._subject, sections)
+            self._subject = with_names(self._subject, sections)
         subject = self._subject
         view = self._view or ranking_view(subject)
         if args.json:
@@ -84,7 +84,7 @@ class Output:
         if self._args.html:
             from beam_sketch.views.page import html_page
 
-            subject = _fitted(self._subject, sections)
+            subject = with_names(self._subject, sections)
             view = self._view or ranking_view(subject)
             page = html_page(sections, subject, view, command_line(self._args.words), records)
             write_file(self._args.html, page.encode(), self._storage)
@@ -121,7 +121,7 @@ def _title(name: object) -> str:
     return f"field {text}" if text.isdigit() else text
 
 
-def _fitted(subject: Subject, sections: Sequence[Section]) -> Subject:
+def with_names(subject: Subject, sections: Sequence[Section]) -> Subject:
     """Names the parts of keys and groups that came with no names, such as a regular expression's groups."""
     rankings = (section.answer for section in sections if isinstance(section.answer, Ranking))
     row = next((ranking[0] for ranking in rankings if ranking.rows), None)

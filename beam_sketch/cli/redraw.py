@@ -21,7 +21,7 @@ from beam_sketch.cli import console
 from beam_sketch.cli.arguments import Arguments
 from beam_sketch.cli.job import Job
 from beam_sketch.cli.live import is_stream
-from beam_sketch.cli.output import _fitted, subject_of
+from beam_sketch.cli.output import subject_of, with_names
 from beam_sketch.cli.table import Screen, text
 from beam_sketch.engine.cells import Cell, Cells, Summaries
 from beam_sketch.engine.inputs import Pipe, status_of
@@ -61,7 +61,7 @@ def _count(job: Job, args: Arguments, question: Question, pipe: Pipe, empty: Sum
         summaries, screen = cells.summaries, Screen.of_standard_output()
         for cell in sorted((cell for cell in summaries if summaries[cell].records.counted), key=Cell.order):
             section = Section(question.answer(summaries[cell]), None, cell.group)
-            fitted = _fitted(subject, [section])
+            fitted = with_names(subject, [section])
             blocks = section.headed(fitted, ranking_view(fitted, screen.blocks))
             yield from text(blocks, screen).split("\n")[:-1]
 

@@ -19,8 +19,9 @@ from beam_sketch.engine.answers import Lineup, side_by_side
 from beam_sketch.engine.cells import WHOLE, Cell
 from beam_sketch.engine.sides import Side
 from beam_sketch.model.errors import SketchError
+from beam_sketch.model.instants import instant
 from beam_sketch.model.ranking import Ranking
-from beam_sketch.model.timeline import TimeSeries, instant, lines_of
+from beam_sketch.model.timeline import TimeSeries, lines_of
 from beam_sketch.questions.timeline import Course, Frame, chosen_length
 from beam_sketch.sketches.merging import merge_named
 from beam_sketch.sketches.timeline import TimelineSketch, follows_keys, series_of_windows

@@ -122,6 +122,11 @@ def kind_by_name(name: str) -> Kind | None:
     return next((kind for kind, spelling in _TOLD.items() if spelling.search(words)), None)
 
 
+def named_as_measure(name: str) -> bool:
+    """Whether the name says that the field is a size, a duration or the like."""
+    return bool(_A_MEASURE.search(_words(name)))
+
+
 def takes_no_function(name: str) -> bool:
     """Whether the name alone shows that no function of the field would be of use."""
     words = _words(name)

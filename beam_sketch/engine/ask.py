@@ -19,12 +19,12 @@ from beam_sketch.engine.scan import Placed, scan
 from beam_sketch.model.arguments import whole_number
 from beam_sketch.model.batch import account_of
 from beam_sketch.model.errors import SketchError
+from beam_sketch.model.instants import moment
 from beam_sketch.model.records import Records
 from beam_sketch.questions.question import Asked, Question, checked_questions
 from beam_sketch.sources.files.plan import plan_logs
 from beam_sketch.sources.logs import Logs, are_paths, unpacked
 from beam_sketch.sources.request import Hints, Request
-from beam_sketch.store.parts import moment
 
 
 class Breakdown(dict[Any, Any]):

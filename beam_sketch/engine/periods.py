@@ -16,10 +16,10 @@ from beam_sketch.columns.text import rows_of
 from beam_sketch.columns.timing import Timing
 from beam_sketch.model.batch import Batch, account_of
 from beam_sketch.model.errors import SketchError
+from beam_sketch.model.instants import moment
 from beam_sketch.model.records import Records
 from beam_sketch.sketches.sketch import Sketch
 from beam_sketch.store.listing import Listing
-from beam_sketch.store.parts import moment
 from beam_sketch.store.reading import blank, spans_in, within
 
 if TYPE_CHECKING:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
+from beam_sketch.model.instants import instant
 from beam_sketch.model.ranking import Count
 from beam_sketch.model.records import Records
 from beam_sketch.model.report import Report
@@ -82,5 +83,5 @@ class Explanation(Report):
 def _spelt(span: Period | None) -> dict[str, str] | None:
     if span is None:
         return None
-    start, end = (each.isoformat().replace("+00:00", "Z") for each in span)
+    start, end = map(instant, span)
     return {"start": start, "end": end}

@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from beam_sketch.model.instants import instant
 from beam_sketch.model.ranking import Count, Estimate, Ranking
 from beam_sketch.model.records import Records
 from beam_sketch.model.report import Report
-from beam_sketch.model.timeline import Window, instant, row_shape, window_shape
+from beam_sketch.model.timeline import Window, row_shape, window_shape
 
 Use = Literal["leaders", "constant", "distinct", "repeat"]
 

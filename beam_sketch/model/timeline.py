@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
 from itertools import groupby
 from typing import Any, NamedTuple
 
+from beam_sketch.model.instants import instant
 from beam_sketch.model.keys import key_text
 from beam_sketch.model.ranking import Count, Estimate, Ranking
 from beam_sketch.model.records import Records
 from beam_sketch.model.report import Report
-
-_EPOCH = datetime(1970, 1, 1)
 
 
 class Window(NamedTuple):
@@ -102,10 +100,3 @@ def row_shape(row: Estimate) -> dict[str, Any]:
     figures = row._asdict()
     key = figures.pop("key")
     return figures if key is None else {"key": key_text(key), **figures}
-
-
-def instant(microseconds: int) -> str:
-    """A time since 1970 in ISO 8601, UTC."""
-    # The last window of the year 9999 ends past what a datetime holds.
-    since = max(datetime.min - _EPOCH, min(timedelta(microseconds=microseconds), datetime.max - _EPOCH))
-    return (_EPOCH + since).isoformat() + "Z"

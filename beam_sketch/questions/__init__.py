@@ -4,9 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from beam_sketch.questions.distinct import Distinct
+    from beam_sketch.questions.explain.question import Explain
+    from beam_sketch.questions.periods import Changes
+    from beam_sketch.questions.prefixes import Prefixes
+    from beam_sketch.questions.summary import Summary
+    from beam_sketch.questions.timeline import Timeline
     from beam_sketch.questions.top import Top
 
-__all__ = ["Top"]
+__all__ = ["Changes", "Distinct", "Explain", "Prefixes", "Summary", "Timeline", "Top"]
 
 _HOMES = {
     "Changes": "periods",

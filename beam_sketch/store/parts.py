@@ -14,6 +14,8 @@ from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
+from beam_sketch.model.instants import moment
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _NAME = re.compile(
@@ -69,11 +71,6 @@ def live(parts: Iterable[Part]) -> list[Part]:
         if not any(map(part.rivals, others := kept[part.start, part.writer])):
             others.append(part)
     return sorted((part for each in kept.values() for part in each), key=lambda part: (part.start, part.name))
-
-
-def moment(micros: int) -> datetime:
-    """A time since 1970, in UTC."""
-    return _EPOCH + micros * _MICROSECOND
 
 
 def stamp(micros: int) -> str:

@@ -8,11 +8,12 @@ from typing import TypeVar
 
 from beam_sketch.columns.timing import Duration, Timing
 from beam_sketch.model.errors import SketchError
+from beam_sketch.model.instants import instant
 from beam_sketch.sketches.merging import merge_named
 from beam_sketch.sketches.placing import cleared, free_places, place, weighed
 from beam_sketch.sketches.sketch import Sketch
 from beam_sketch.store.listing import Listing, periods
-from beam_sketch.store.parts import Part, moment
+from beam_sketch.store.parts import Part
 
 T = TypeVar("T")
 _TRIES = 8
@@ -80,9 +81,7 @@ def within(listing: Listing, timing: Timing) -> list[Part]:
             if spills
             else "No sketch there has records on both sides, so no count is off"
         )
-        edges = " to ".join(
-            moment(edge).isoformat().replace("+00:00", "Z") for edge in (start, start + length)
-        )
+        edges = " to ".join(instant(edge) for edge in (start, start + length))
         warnings.warn(f"The range cuts the stored window from {edges}. {effect}.", stacklevel=1)
     return chosen
 

@@ -8,13 +8,13 @@ from datetime import datetime
 from beam_sketch.columns.moments import parse_moment
 from beam_sketch.columns.timing import Duration, Moment, Timing
 from beam_sketch.model.errors import SketchError
+from beam_sketch.model.instants import moment
 from beam_sketch.sketches.placing import content_mark, mark_of
 from beam_sketch.sketches.sketch import Sketch
 from beam_sketch.sources.files.finding import STORAGE
 from beam_sketch.store import writing
 from beam_sketch.store.finding import store_in
 from beam_sketch.store.listing import Listing
-from beam_sketch.store.parts import moment
 from beam_sketch.store.reading import checked_half_life, sketches_in, steadily
 
 

@@ -8,12 +8,13 @@ from collections.abc import Callable, Collection, Sequence
 from typing import Literal, NamedTuple
 
 from beam_sketch.model.errors import SketchError
+from beam_sketch.model.instants import moment
 from beam_sketch.sketches.merging import check_alike
 from beam_sketch.sketches.placing import mark_of, place
 from beam_sketch.sketches.sketch import Sketch
 from beam_sketch.sources.files.finding import Storage
 from beam_sketch.store.listing import Listing, periods, roll_up_name
-from beam_sketch.store.parts import Part, live, moment, stamp
+from beam_sketch.store.parts import Part, live, stamp
 from beam_sketch.store.reading import blank, steadily
 
 

@@ -9,12 +9,12 @@ import apache_beam as beam
 from apache_beam.transforms.window import IntervalWindow
 
 from beam_sketch.model.errors import SketchError
+from beam_sketch.model.instants import instant
 from beam_sketch.model.keys import key_text
 from beam_sketch.model.prefix import Prefix
 from beam_sketch.model.ranking import Ranking, Shift
 from beam_sketch.questions.prefixes import HeavyPrefixes
 from beam_sketch.transforms.lineage import makers, said_upstream, upstream
-from beam_sketch.views.text import instant
 
 MaybeText = Optional[str]  # noqa: UP045  Beam's schemas take this spelling in every version.
 

@@ -8,11 +8,12 @@ from collections.abc import Iterator, Sequence
 from html import escape
 
 from beam_sketch.model.decimals import decimal_of, places_of
+from beam_sketch.model.instants import instant
 from beam_sketch.model.keys import Key
 from beam_sketch.model.ranking import Count, Ranking
 from beam_sketch.views.document import Bar
 from beam_sketch.views.report import Section
-from beam_sketch.views.text import instant, key_parts, number
+from beam_sketch.views.text import key_parts, number
 
 _LEADERS = 6
 _MOST_DOTS = 120

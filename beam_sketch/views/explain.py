@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 from beam_sketch.model.explanation import Cause, Explanation, Period
+from beam_sketch.model.instants import instant
 from beam_sketch.model.ranking import Count
 from beam_sketch.views.document import Bar, Block, Column, Command, Paragraph, Table, View
 from beam_sketch.views.text import number, plural, visible
@@ -129,7 +130,7 @@ def _where(cause: Cause, quoting: Quoting) -> str:
 
 
 def _times(span: Period) -> list[str]:
-    return [each.isoformat().replace("+00:00", "Z") for each in span]
+    return list(map(instant, span))
 
 
 def _listed(names: Sequence[str]) -> str:

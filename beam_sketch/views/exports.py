@@ -6,11 +6,12 @@ import json
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
+from beam_sketch.model.instants import instant
 from beam_sketch.model.keys import Key, key_text
 from beam_sketch.model.plain import json_text
 from beam_sketch.views.document import View
 from beam_sketch.views.report import Section, Subject
-from beam_sketch.views.text import instant, key_parts, visible
+from beam_sketch.views.text import key_parts, visible
 
 WINDOW = ("window_start", "window_end")
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+from beam_sketch.model.instants import instant
 from beam_sketch.model.keys import Key
 from beam_sketch.model.prefix import Prefix
 from beam_sketch.model.ranking import Change, Estimate, Ranking, Shift
 from beam_sketch.views.document import Block, Panel, Paragraph, View
-from beam_sketch.views.text import instant, key_parts, visible
+from beam_sketch.views.text import key_parts, visible
 
 PARTIAL = "Partial: reading was interrupted, so this covers only the records read until then."
 

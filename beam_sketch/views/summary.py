@@ -174,7 +174,7 @@ def _cautions(overview: Overview) -> list[str]:
     if overview.left_out or overview.more_left_out:
         names = _listed(overview.left_out, overview.more_left_out) or "some that few records have"
         sentences.append(
-            f"There are too many fields, so these were left out: {names}. Name them with --fields."
+            f"There are too many fields, so these were left out: {names}. Name the fields that you want."
         )
     if rounded := max((field.leaders.rounded for field in overview.fields.values()), default=0):
         sentences.append(f"{plural(rounded, 'weight')} had to be rounded. The intervals allow for that.")

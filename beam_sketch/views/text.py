@@ -12,7 +12,6 @@ from beam_sketch.model.keys import Key, key_text
 
 EIGHTHS = " ▏▎▍▌▋▊▉█"
 _SHORT_ESCAPES = {"\t": "\\t", "\n": "\\n", "\r": "\\r"}
-_EPOCH = datetime(1970, 1, 1)
 
 
 def visible(text: str) -> str:

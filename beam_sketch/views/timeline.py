@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
+from beam_sketch.model.instants import instant
 from beam_sketch.model.ranking import Estimate
 from beam_sketch.model.timeline import TimeSeries, Window, folded
 from beam_sketch.views.columns import table_of
 from beam_sketch.views.document import Bar, Block, Column, Figure, Panel, Paragraph, Table, View
 from beam_sketch.views.exports import WINDOW, key_cells, names
 from beam_sketch.views.report import Subject
-from beam_sketch.views.text import instant, key_parts, number, plural, visible
+from beam_sketch.views.text import key_parts, number, plural, visible
 from beam_sketch.views.timeline_chart import chart, duration, moment
 
 _LONGEST_RUN, _LONGEST_TITLE = 200, 15

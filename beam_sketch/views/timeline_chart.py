@@ -6,8 +6,9 @@ import math
 from collections.abc import Iterator, Sequence
 from html import escape
 
+from beam_sketch.model.instants import instant
 from beam_sketch.model.timeline import Window
-from beam_sketch.views.text import instant, key_parts, number
+from beam_sketch.views.text import key_parts, number
 
 _COLOURS = 5
 _UNITS = (("d", 86_400_000_000), ("h", 3_600_000_000), ("m", 60_000_000), ("s", 1_000_000))

@@ -112,6 +112,12 @@ def test_it_tries_functions_of_fields(write):
     assert named(answer) == [{"subnet(ip)": "10.0.4.0/24", "route(path)": "/orders/<*>"}]
 
 
+def test_a_label_that_is_one_of_many_numbers_is_searched(write):
+    assert named(why(write(requests(when(0.9, cell=17), cell=lambda draw: draw.randrange(150))), ERRORS)) == [
+        {"cell": "17"}
+    ]
+
+
 def test_a_file_can_be_the_cause(write):
     logs = [
         write(requests(lambda _, n=n: 0.2 if n == 1 else 0.01, 2000, n), f"web{n}.jsonl") for n in range(3)
@@ -222,14 +228,14 @@ def test_the_conditions_pick_just_the_records_of_the_cause(write, value):
 
 
 def test_a_sample_finds_the_cause_and_its_interval_mostly_holds(tmp_path):
-    incident = incidents.planted("focus", 1, seed=3, count=40_000)
+    incident = incidents.planted("focus", 1, seed=1, count=40_000)
     log = incident.write(tmp_path / "log.csv")
     with open(log) as lines:
         truth = sum(
             row["status"] == "503" and incident.causes[0].items() <= row.items()
             for row in csv.DictReader(lines)
         )
-    causes = [why(log, ERRORS, memory="192KiB", seed=seed).causes[0] for seed in range(8)]
+    causes = [why(log, ERRORS, memory="128KiB", seed=seed).causes[0] for seed in range(8)]
     assert [each.values for each in causes] == incident.causes * 8 and not any(
         each.certain for each in causes
     )

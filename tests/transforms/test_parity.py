@@ -10,7 +10,7 @@ from apache_beam.transforms.window import FixedWindows, TimestampedValue
 
 import beam_sketch as bs
 from beam_sketch.cli import main
-from beam_sketch.views.text import instant
+from beam_sketch.model.instants import instant
 from tests.transforms.running import counts, only, panes, pipeline, streamed
 
 LOG = """time,host,path,seconds

@@ -2,7 +2,8 @@ import unicodedata
 
 import pytest
 
-from beam_sketch.views.text import instant, key_text, number, visible
+from beam_sketch.model.instants import instant
+from beam_sketch.views.text import key_text, number, visible
 
 
 @pytest.mark.parametrize(

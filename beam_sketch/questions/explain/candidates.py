@@ -10,9 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from beam_sketch.columns.conditions import parse_condition
-from beam_sketch.columns.kinds import Kind, derived, kind_of
+from beam_sketch.columns.kinds import Kind, derived, kind_of, named_as_measure
+from beam_sketch.columns.numbers import plain_integers
 from beam_sketch.columns.query import call_in
 from beam_sketch.columns.text import take, texts_of
+from beam_sketch.columns.values import spans
 from beam_sketch.model.wide import NO_TIME
 from beam_sketch.questions.explain.comparison import Comparison
 from beam_sketch.sketches.drawn import coded
@@ -47,7 +49,7 @@ class Candidate(NamedTuple):
 def candidates(comparison: Comparison, chosen: bool) -> list[Candidate]:
     """`chosen` says that the user named the fields, so that all are tried just as they are."""
     focused = {name for text in comparison.focus for name in _roots(parse_condition(text).field)}
-    kinds = {name: kind_of(name, column) for name, column in comparison.drawn.fields.items()}
+    kinds = {name: _kind(name, column) for name, column in comparison.drawn.fields.items()}
     # A url restates a path, and a message its template.
     taken = {kind for name, kind in kinds.items() if name.lower() in focused} & {"path", "message"}
     taken |= {"message"} if focused.intersection(_OF_THE_MESSAGE) else set()
@@ -68,6 +70,15 @@ def candidates(comparison: Comparison, chosen: bool) -> list[Candidate]:
         ]
         found = [each for place, each in enumerate(found) if place not in rarest]
     return found
+
+
+def _kind(name: str, column: pa.Array) -> Kind:
+    """Many whole numbers under a name that says nothing may as well be labels, and searching them does no harm."""
+    kind = kind_of(name, column)
+    if kind == "measure" and not named_as_measure(name):
+        text = spans(column)
+        return "category" if np.array_equal(plain_integers(text)[1], text.present) else kind
+    return kind
 
 
 def _roots(field: str) -> Iterator[str]:

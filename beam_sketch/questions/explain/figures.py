@@ -6,13 +6,13 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from beam_sketch.columns.conditions import parse_condition
 from beam_sketch.model.decimals import decimal_of
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.explanation import Cause, Explanation, Period
+from beam_sketch.model.instants import moment
 from beam_sketch.model.ranking import Count
 from beam_sketch.questions.explain.comparison import Comparison
 from beam_sketch.questions.explain.finding import Finding, Findings, Span
@@ -22,7 +22,6 @@ from beam_sketch.sketches.contrast import AFTER, IN_FOCUS
 _CASES = AFTER | IN_FOCUS  # Without a focus, every record is in focus.
 _LEAST_RATIO = 1.2
 _LEAST_SHARE = 0.005  # Of the largest excess. Causes are few.
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def explanation(
@@ -115,7 +114,7 @@ def _number(comparison: Comparison, units: int) -> Count:
 
 
 def _period(span: Span) -> Period | None:
-    return span and (_EPOCH + timedelta(microseconds=span[0]), _EPOCH + timedelta(microseconds=span[1]))
+    return span and (moment(span[0]), moment(span[1]))
 
 
 def _conditions(cause: Finding) -> tuple[str, ...]:

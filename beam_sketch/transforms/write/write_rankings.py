@@ -7,12 +7,12 @@ import apache_beam as beam
 from apache_beam.transforms.window import FixedWindows, SlidingWindows
 
 from beam_sketch.model.errors import SketchError
+from beam_sketch.model.instants import instant
 from beam_sketch.model.ranking import Ranking
 from beam_sketch.model.report import Report
 from beam_sketch.transforms.read.overlap import check_not_watched
 from beam_sketch.transforms.windows import is_accumulating, why_not_two_stages
 from beam_sketch.transforms.write.pacing import replace
-from beam_sketch.views.text import instant
 
 _MOST_WAITING = 1000
 
