@@ -16,6 +16,7 @@ from beam_sketch.sketches.rows import Rows
 # A count has two parts that can err, the set and the samples, so each may do so 2.5% of the time.
 _DEVIATIONS, _TAIL = 2.24, 0.0125
 _UNLISTED_DEVIATIONS = 3.0
+_CROWD = 10  # The fewest keys with one number of samples that say anything about each other.
 _LARGEST_SHARE, _GROWING_SHARE = (
     0.6,
     0.15,
@@ -94,8 +95,15 @@ class Census:
         sets.follow_only(followed, level, self._seen, most)
 
     def _counts(self) -> np.ndarray:
-        """The first sample stands only for itself, since even a key of one pair is held when it has one."""
-        missed = np.minimum(self._missed(np.maximum(self._samples - 1, 0)) + 1, self._sets.slack)
+        """The first sample stands only for itself, since even a key of one pair is held when it has one.
+
+        Where many keys have c samples and few have c + 1, most had luck, and Good and Turing's rule says how much.
+        """
+        samples = self._samples.astype(np.int64)
+        keys = np.bincount(samples, minlength=samples.max(initial=0) + 2)
+        usual = (samples + 1) * (keys[samples + 1] + 1) / keys[samples]
+        earned = np.clip(samples - 1, 0, np.where(keys[samples] < _CROWD, np.inf, usual))
+        missed = np.minimum(self._missed(earned) + 1, self._sets.slack)
         return self._seen + np.maximum(self._samples, missed * (self._samples > 0))
 
     def _missed(self, samples: np.ndarray) -> np.ndarray:
