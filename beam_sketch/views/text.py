@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Sequence
-from datetime import datetime, timedelta
 from decimal import Decimal
 
 from beam_sketch.model.decimals import Number
@@ -47,13 +46,6 @@ def number(value: Number, signed: bool = False) -> str:
 def plural(count: int, noun: str) -> str:
     """For example "1 line" or "2,000 lines"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def instant(microseconds: int) -> str:
-    """A time since 1970 in ISO 8601, UTC."""
-    # The last window of the year 9999 ends past what a datetime holds.
-    since = max(datetime.min - _EPOCH, min(timedelta(microseconds=microseconds), datetime.max - _EPOCH))
-    return (_EPOCH + since).isoformat() + "Z"
 
 
 def text_bars(sizes: Sequence[float], width: int, blocks: bool = True) -> list[str]:

@@ -41,6 +41,14 @@ def test_the_count_is_exact_even_after_a_sample(run, words, since, more):
     )
 
 
+def test_a_function_of_a_field_is_counted_exactly_too(run, tmp_path):
+    rows = [row | {"status": 503} if "/orders/" in row["path"] else row | {"status": 200} for row in ROWS]
+    (tmp_path / "orders.log").write_text("".join(json.dumps(row) + "\n" for row in rows))
+    (cause,) = run("explain", "orders.log", *FOCUS, "--memory", "64KiB", "--json").answer["causes"]
+    assert (cause["values"], cause["certain"]) == ({"route(path)": "/orders/<*>"}, True)
+    assert cause["count"] == sum(row["status"] == 503 for row in rows)
+
+
 def test_a_pipe_is_read_once_so_a_sampled_count_has_an_interval(run):
     out = run("explain", "-", *FOCUS, "--memory", "64KiB", stdin=b"".join(LINES)).out
     assert "region=eu  psp=acme" in out and "probable" in out and "The search saw a sample" in out

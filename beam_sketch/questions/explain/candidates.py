@@ -48,7 +48,7 @@ class Candidate(NamedTuple):
 
 def candidates(comparison: Comparison, chosen: bool) -> list[Candidate]:
     """`chosen` says that the user named the fields, so that all are tried just as they are."""
-    focused = {name for text in comparison.focus for name in _roots(parse_condition(text).field)}
+    focused = {name.lower() for text in comparison.focus for name in roots(parse_condition(text).field)}
     kinds = {name: _kind(name, column) for name, column in comparison.drawn.fields.items()}
     # A url restates a path, and a message its template.
     taken = {kind for name, kind in kinds.items() if name.lower() in focused} & {"path", "message"}
@@ -81,10 +81,9 @@ def _kind(name: str, column: pa.Array) -> Kind:
     return kind
 
 
-def _roots(field: str) -> Iterator[str]:
-    yield field.lower()
-    if call := call_in(field):
-        yield from _roots(call.field)
+def roots(field: str) -> list[str]:
+    """A field, and then each that it is a function of."""
+    return [field, *roots(call.field)] if (call := call_in(field)) else [field]
 
 
 def _with_functions(field: Candidate) -> Iterator[Candidate]:

@@ -28,7 +28,8 @@ def explanation(
     comparison: Comparison, findings: Findings, most: int, counted: Tally | None = None
 ) -> Explanation:
     """The answer, with the figures of the sample unless a second pass has `counted` the causes."""
-    tally, causes = counted or _sampled(comparison, findings), findings.causes
+    tally, causes = _sampled(comparison, findings), findings.causes
+    tally = counted.with_rest_of(tally) if counted else tally
     totals, rest = comparison.totals.tolist(), tally.of()
     expected, excesses = {}, {}
     for place, cause in enumerate(causes):

@@ -48,10 +48,8 @@ class Causes(Question):
         findings = find_causes(comparison, self._k, chosen)
         answer = explanation(comparison, findings, self._k)
         if recount and not all(each.certain for each in answer.causes):
-            causes = [each.values for each in findings.causes]
-            fields = tuple(dict.fromkeys(name for values in causes for name in values))
-            query = replace(self.query, key=fields, wide="named")
-            if sides := recount(query, Tally(causes, comparison.places, comparison.at)):
+            empty = Tally([each.values for each in findings.causes], comparison.places, comparison.at)
+            if sides := recount(replace(self.query, key=empty.fields, wide="named"), empty):
                 tally = sides[0].as_before().merge(sides[1]) if sides[1:] else sides[0]
                 # With other fields named, a file could be taken for another format.
                 if tally.records == comparison.records:

@@ -10,15 +10,18 @@ from typing import Any, Self
 import numpy as np
 
 from beam_sketch.columns.conditions import Condition
+from beam_sketch.columns.query import call_in
+from beam_sketch.columns.text import take
 from beam_sketch.model.batch import Batch, account_of
 from beam_sketch.model.records import Records
 from beam_sketch.model.wide import Wide
-from beam_sketch.sketches.contrast import AFTER, STRATA
+from beam_sketch.questions.explain.candidates import roots
+from beam_sketch.sketches.contrast import AFTER, IN_FOCUS, STRATA
 from beam_sketch.sketches.weights import exact_weights
 
 
 class Tally:
-    """Weights under (a bit for each cause) × `STRATA` + stratum. As a summary, it counts given causes exactly.
+    """Weights under (a bit for each cause) × `STRATA` + stratum. As a summary, it counts the records in focus.
 
     Args:
         places: It counts in units of 10^-places.
@@ -53,7 +56,7 @@ class Tally:
     def update_many(self, keys: Batch, weights: Any = None) -> None:
         records, amounts = Wide.of(keys), exact_weights(keys.weights, len(keys)).refined(self._places).values
         after = True if self._at is None else records.times >= self._at
-        members = [_meets(records, values) for values in self._causes]
+        members = [_in_focus(records, values) for values in self._causes]
         self.add(
             members,
             records.focus + AFTER * after,
@@ -64,6 +67,19 @@ class Tally:
     def merge(self, other: Tally) -> Self:
         self.weights.update(other.weights)
         self.records += other.records
+        return self
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """What a pass must read. Functions are left to the few records that need them."""
+        return tuple(dict.fromkeys(roots(name)[-1] for values in self._causes for name in values))
+
+    def with_rest_of(self, sampled: Tally) -> Self:
+        """Takes the records out of focus from a sample, since a pass does not sort those into causes."""
+        own = {code: weight for code, weight in self.weights.items() if code & IN_FOCUS}
+        self.weights = Counter(
+            own | {code: each for code, each in sampled.weights.items() if not code & IN_FOCUS}
+        )
         return self
 
     def as_before(self) -> Self:
@@ -80,8 +96,13 @@ class Tally:
         return deepcopy(self)
 
 
-def _meets(records: Wide, values: Mapping[str, str]) -> np.ndarray:
-    rows = np.full(len(records.focus), values.keys() <= records.fields.keys())
-    for name, value in values.items() if rows.any() else ():
-        rows &= Condition(name, "=", value, "text").test(records.fields[name])
-    return rows
+def _in_focus(records: Wide, values: Mapping[str, str]) -> np.ndarray:
+    rows = np.flatnonzero(records.focus)
+    for *calls, field in sorted(map(roots, values), key=len) if len(rows) else ():
+        column = take(records.fields[field], rows)
+        for call in filter(None, map(call_in, reversed(calls))):
+            column = call.apply(column)
+        rows = rows[Condition(field, "=", values[calls[0] if calls else field], "text").test(column)]
+    members = np.zeros(len(records.focus), bool)
+    members[rows] = True
+    return members
