@@ -152,6 +152,11 @@ def test_a_key_that_comes_late_is_counted_closely():
     assert row.lower <= 3000 <= row.upper and abs(row.count - 3000) < 250
 
 
+def test_a_seed_that_equals_the_length_of_the_values_is_as_good_as_any():
+    ranking = sketch_of(struct(np.arange(40_000) % 2, np.arange(40_000)), "256KiB", seed=9).top()
+    assert not ranking.exact and all(abs(row.count / 20_000 - 1) < 0.1 for row in ranking)
+
+
 def test_lucky_keys_of_two_values_are_not_claimed_to_have_more():
     ranking = sketch_of(struct(np.arange(100_000) % 50_000, np.arange(100_000)), "32KiB").top(50)
     assert all(row.lower <= 2 <= row.upper for row in ranking) and not ranking.stands_out

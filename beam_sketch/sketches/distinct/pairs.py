@@ -9,12 +9,11 @@ import numpy as np
 
 from beam_sketch.kernels.column import KeyColumn
 from beam_sketch.kernels.keys import key_column, key_hashes
+from beam_sketch.kernels.placement import avalanche
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.sequences import as_column, as_list, is_arrow
 from beam_sketch.sketches.distinct.roster import Roster, expect_runs, find, picked_keys, rising
 from beam_sketch.sketches.envelope import expect
-
-_MIX = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Fields(NamedTuple):
@@ -52,7 +51,8 @@ class Fields(NamedTuple):
         keys = self.keys.part(start, stop)
         ids, pairs = key_hashes(keys, seed).T
         for column in self.values:
-            pairs = (pairs ^ pairs >> np.uint64(32)) * _MIX + key_hashes(column.part(start, stop), seed)[:, 0]
+            # The last step must mix: MurmurHash3's low word is even where the seed is a short value's length.
+            pairs = avalanche(pairs + key_hashes(column.part(start, stop), seed)[:, 0])
         return Hashed(keys, np.ascontiguousarray(ids), pairs)
 
 
