@@ -89,6 +89,8 @@ class Ranking(Sequence[Any]):
         side_error: In a ranking of changes, the most by which a row's `before` or `after` may be off. It
             is probable where the sides' own intervals are.
         rounded: How many weights were rounded to six decimal places. Intervals and `unlisted` allow for that.
+        totals: In a ranking by share, the total before and the total after.
+        distinct: Whether a count is of different values. `total` is then of records.
     """
 
     rows: tuple[Any, ...] = ()
@@ -105,6 +107,8 @@ class Ranking(Sequence[Any]):
     detectable: Count | None = None
     side_error: Count = 0
     rounded: int = 0
+    totals: tuple[Count, Count] | None = None
+    distinct: bool = False
 
     @overload
     def __getitem__(self, index: int) -> Any: ...

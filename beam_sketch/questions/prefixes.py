@@ -10,6 +10,7 @@ from numbers import Real
 from beam_sketch.columns.query import Conditions, Field, Fields, Query
 from beam_sketch.model.arguments import whole_number
 from beam_sketch.model.errors import SketchError
+from beam_sketch.model.prefix import Prefix
 from beam_sketch.model.ranking import Ranking
 from beam_sketch.questions.question import Asked, Question
 from beam_sketch.sketches.prefixes import USUAL_SHARE, PrefixSketch, heavy_prefixes
@@ -19,6 +20,8 @@ _SHARE = re.compile(r"\s*((?:\d{1,20}\.?\d{0,20}|\.\d{1,20})(?:[eE][-+]?\d{1,2})
 
 class HeavyPrefixes(Question):
     """The tree of prefixes that own `share` of the total. None stands for each default."""
+
+    row = Prefix
 
     def __init__(
         self, query: Query, share: str | float | None, k: int | None, memory: str | int | None, seed: int

@@ -25,6 +25,7 @@ class Question(ABC):
     """
 
     query: Query
+    row: type | None = None  # The class of its rankings' rows, or `Report`, where a schema must know.
 
     @abstractmethod
     def summary(self) -> Summary:

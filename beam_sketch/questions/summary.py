@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from beam_sketch.columns.query import Conditions, Field, Fields, Query
 from beam_sketch.model.arguments import whole_number
 from beam_sketch.model.overview import FieldSummary, Overview, Use
+from beam_sketch.model.report import Report
 from beam_sketch.model.timeline import Window
 from beam_sketch.questions.framing import bulk_of, round_length
 from beam_sketch.questions.question import Asked, Question
@@ -21,6 +22,8 @@ _MOST_WINDOWS = 70
 
 class Glance(Question):
     """Each field's `k` leaders and distinct count, and the volume over time."""
+
+    row = Report
 
     def __init__(self, query: Query, fields: Fields, k: int, memory: str | int, seed: int) -> None:
         self.query, self._k = query.widened(fields, derived=True), whole_number("k", k)

@@ -13,6 +13,7 @@ from beam_sketch.columns.timing import Duration, Timing
 from beam_sketch.model.arguments import whole_number
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.ranking import Estimate
+from beam_sketch.model.report import Report
 from beam_sketch.model.timeline import TimeSeries, Window
 from beam_sketch.questions.framing import bulk_of, round_length
 from beam_sketch.questions.question import Asked, Question
@@ -84,6 +85,8 @@ class Frame(NamedTuple):
 
 class Course(Question):
     """The total in each window, and with `keyed`, the count there of each of the `k` overall leaders."""
+
+    row = Report
 
     def __init__(
         self, query: Query, keyed: bool, k: int, window: int | None, memory: str | int, seed: int

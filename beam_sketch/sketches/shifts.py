@@ -94,6 +94,7 @@ def rank_census(before: Census, after: Census, change: Sketch, k: int, selection
     )
     if selection.rank != "share":
         return ranking
+    ranking = replace(ranking, totals=(before.sketch.total, after.sketch.total))
     # Keys without a name cannot be counted, but each took at least one record.
     keys = max(len(counts), change.records.counted if before.others or after.others else 0)
     chance = _chance(totals, before, after, keys)

@@ -13,11 +13,12 @@ from beam_sketch.model.instants import instant
 from beam_sketch.model.keys import key_text
 from beam_sketch.model.prefix import Prefix
 from beam_sketch.model.ranking import Ranking, Shift
-from beam_sketch.questions.prefixes import HeavyPrefixes
+from beam_sketch.model.report import Report
 from beam_sketch.transforms.lineage import makers, said_upstream, upstream
 
 MaybeText = Optional[str]  # noqa: UP045  Beam's schemas take this spelling in every version.
 
+_PLACE = {"window_start": MaybeText, "window_end": MaybeText, "pane": int, "group_key": MaybeText}
 _AMOUNTS = ("count", "lower", "upper", "total", "before", "after", "own", "weight")
 
 
@@ -32,10 +33,9 @@ def row_type(name: str, module: str, number: type, **columns: Any) -> type:
 
 def rank_row_type(name: str, module: str, number: type, **more: Any) -> type:
     """Flat, with BigQuery's types and none of its reserved words."""
-    place = {"window_start": MaybeText, "window_end": MaybeText, "pane": int, "group_key": MaybeText}
     row = {"rank": int, "key": str, "count": ..., "lower": ..., "upper": ..., "certain": bool}
     whole = {"total": ..., "exact": bool, "records_read": int, "records_counted": int}
-    return row_type(name, module, number, **place, **row, **whole, **more)
+    return row_type(name, module, number, **_PLACE, **row, **whole, **more)
 
 
 def _maybe(kind: Any) -> Any:
@@ -53,15 +53,21 @@ ShiftRow = _with_changes("ShiftRow", int, expected=_maybe(float), surprise=_mayb
 DecimalShiftRow = _with_changes("DecimalShiftRow", Decimal, expected=_maybe(float), surprise=_maybe(float))
 PrefixRow = _with_changes("PrefixRow", int, own=_maybe(int), depth=_maybe(int))
 DecimalPrefixRow = _with_changes("DecimalPrefixRow", Decimal, own=_maybe(Decimal), depth=_maybe(int))
+ReportRow = row_type("ReportRow", __name__, int, **_PLACE, answer=str, records_read=int, records_counted=int)
 
-# The classes, for whole and for decimal counts, of the rankings whose rows have more fields than a `Change`.
-_WIDER = {Shift: (ShiftRow, DecimalShiftRow), Prefix: (PrefixRow, DecimalPrefixRow)}
+# The classes, for whole and for decimal counts, of the answers that need other columns than a `Change` does.
+_WIDER = {
+    Shift: (ShiftRow, DecimalShiftRow),
+    Prefix: (PrefixRow, DecimalPrefixRow),
+    Report: (ReportRow, ReportRow),
+}
 
 
 class ToRows(beam.PTransform):
     """Turns each `Ranking`, or (group, `Ranking`), into a row with a schema for each of its keys.
 
     After a ranking by share the rows also have `expected` and `surprise`, and after one of prefixes `own` and `depth`.
+    An answer that is no ranking, such as an `Explanation`, is one row with its JSON in `answer`.
 
     Args:
         decimal: Whether the columns of counts hold `Decimal`s, and not integers. By default they do where a
@@ -76,18 +82,11 @@ class ToRows(beam.PTransform):
         # A schema is fixed before any count is seen.
         decimal = said_upstream(rankings, "_weighs") if self._decimal is None else self._decimal
         steps = (step for each in upstream(rankings) for step in makers(each))
-        wider = _WIDER.keys() & {_row_of(getattr(step, "_question", None)) for step in steps}
+        wider = _WIDER.keys() & {getattr(getattr(step, "_question", None), "row", None) for step in steps}
         if len(wider) > 1:
-            raise SketchError(
-                "Rankings by share and of prefixes have different columns. Give each its own ToRows."
-            )
+            raise SketchError("Answers of these kinds have different columns. Give each its own ToRows.")
         kinds = _WIDER[wider.pop()] if wider else (RankedRow, DecimalRankedRow)
         return rankings | "Rows" >> as_rows(kinds[bool(decimal)])
-
-
-def _row_of(question: object) -> type | None:
-    """The class of the rows of a question's rankings, where it says."""
-    return Prefix if isinstance(question, HeavyPrefixes) else getattr(question, "row", None)
 
 
 def as_rows(kind: type) -> beam.PTransform:
@@ -118,7 +117,7 @@ def _rank_rows(
     element: Any, kind: Any, window: Any = beam.DoFn.WindowParam, pane: Any = beam.DoFn.PaneInfoParam
 ) -> Iterator[Any]:
     group, ranking = element if isinstance(element, tuple) and len(element) == 2 else (None, element)
-    if not isinstance(ranking, Ranking):
+    if not isinstance(ranking, Report if kind is ReportRow else Ranking):
         raise SketchError(f"ToRows takes rankings or (group, ranking) pairs, not {element!r:.80}.")
     timed = isinstance(window, IntervalWindow)
     shared = {
@@ -126,10 +125,12 @@ def _rank_rows(
         "window_end": instant(window.end.micros) if timed else None,
         "pane": pane.index,
         "group_key": None if group is None else row_text(group),
-        "total": ranking.total,
-        "exact": ranking.exact,
         "records_read": ranking.records.read,
         "records_counted": ranking.records.counted,
     }
+    if isinstance(ranking, Report):
+        yield kind(**shared, answer=ranking.to_json())
+        return
+    shared |= {"total": ranking.total, "exact": ranking.exact}
     for rank, row in enumerate(ranking, 1):
         yield filled(kind, **shared, **row._asdict() | {"rank": rank, "key": row_text(row.key)})

@@ -90,16 +90,14 @@ def _figures(ranking: Ranking, subject: Subject) -> list[Column]:
 
 
 def _shift_figures(ranking: Ranking) -> list[Column]:
-    """The count expected, the shares where the sides' totals can be told, and the surprise."""
+    """The count expected, the shares where neither side is empty, and the surprise."""
     rows: Sequence[Shift] = ranking.rows
     places = places_of(ranking.total)
     expected = [f"{row.expected:,.{places + (0 < row.expected * 10**places < 10)}f}" for row in rows]
     columns = [Column("expected", expected, "number")]
-    # A ranking holds no side's total. Their ratio and their difference give both, unless they are equal.
-    growth = next((row.expected / float(row.before) for row in rows if row.before), 1.0)
-    if abs(growth - 1) > 1e-9:
-        before = float(ranking.total) / (growth - 1)
-        shares = ((float(row.before) / before, float(row.after) / (before * growth)) for row in rows)
+    if ranking.totals and all(ranking.totals):
+        before, after = map(float, ranking.totals)
+        shares = ((float(row.before) / before, float(row.after) / after) for row in rows)
         columns.append(Column("share", [" to ".join(map(_fine_share, pair)) for pair in shares], "number"))
     return [*columns, Column("surprise", [f"{row.surprise:,.1f}" for row in rows], "count")]
 

@@ -30,6 +30,7 @@ def html_table(ranking: Ranking) -> str:
     subject = Subject(
         "diff" if changes else "top",
         prefixes=isinstance(first, Prefix),
+        distinct=("values",) * ranking.distinct,
         by_share=isinstance(first, Shift),
         only=statuses.pop() or None if len(statuses) == 1 else None,
     )

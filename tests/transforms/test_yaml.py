@@ -181,6 +181,20 @@ def test_a_comparison_says_what_its_inputs_are_called():
         rows(step("Create", elements=CALLS), step("Unmatched", key="ip"))
 
 
+def test_ask_takes_every_kind_of_question(tmp_path):
+    log = write(tmp_path, request("/a/1"), request("/a/2", status=500))
+    asked = {
+        "spread": {"type": "Distinct", "key": "method", "of": "path", "memory": "64KiB"},
+        "tree": {"type": "Prefixes", "key": "path", "share": "90%"},
+        "why": {"type": "Explain", "focus": "status=5xx", "memory": "1MiB", "seed": 3},
+    }
+    (spread,), (tree,), (why,) = outputs(
+        [f"Logs.{name}" for name in asked], named("Logs", "Ask", source=str(log), questions=asked)
+    )
+    assert (spread.key, spread.count, tree.key, tree.own) == ("GET", 2, "/a/*", 2)
+    assert '"total": 1, "among": 2' in why.answer and why.records_counted == 2
+
+
 def test_ask_has_an_output_for_each_question_of_logs_or_of_rows(tmp_path):
     log = write(tmp_path, request("/a/1"), request("/a/2", status=500), "noise\n")
     asked = {

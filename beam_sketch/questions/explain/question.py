@@ -11,6 +11,7 @@ from beam_sketch.columns.timing import Moment
 from beam_sketch.model.arguments import whole_number
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.explanation import Explanation
+from beam_sketch.model.report import Report
 from beam_sketch.questions.explain.comparison import Comparison
 from beam_sketch.questions.explain.figures import explanation
 from beam_sketch.questions.explain.finding import find_causes
@@ -28,6 +29,8 @@ Recount = Callable[[Query, Tally], Sequence[Tally]]
 
 class Causes(Question):
     """Up to `k` causes, from one sketch, or from a baseline's and one. `query` is wide."""
+
+    row = Report
 
     def __init__(
         self, query: Query, k: int, empty: ContrastSketch, at: int | None, baseline: Sketch | None = None

@@ -1,5 +1,6 @@
 """`Ask` for Beam YAML."""
 
+from inspect import signature
 from typing import Any
 
 import apache_beam as beam
@@ -63,5 +64,9 @@ def _question(
 ) -> Any:
     if type not in known.__all__:
         raise SketchError(f"There is no question of type {type!r}. Types: {', '.join(known.__all__)}.")
-    sketch = {"sketch": empty_sketch(memory, seed)} if memory is not None or seed else {}
-    return getattr(known, type)(**given, **sketch)
+    kind = getattr(known, type)
+    if "sketch" not in signature(kind).parameters:
+        given |= {"seed": seed} | ({} if memory is None else {"memory": memory})
+    elif memory is not None or seed:
+        given["sketch"] = empty_sketch(memory, seed)
+    return kind(**given)
