@@ -141,15 +141,20 @@ class Job:
             console.note(
                 f"A window counts half as much for each {self._args.half_life} that it is older than the newest."
             )
+        if any(side.from_logs for side in sides):
+            self.note_cut_windows()
+        else:
+            self._check_stored(sides[0])
+        return sides
+
+    def note_cut_windows(self) -> None:
+        """A window that is only partly in the range would pass for a quiet one."""
         window, _, *ends = self.request.timing
-        for end in ends if window and any(side.from_logs for side in sides) else ():
+        for end in ends:
             if end is not None and window and end % window:
                 console.note(
                     f"The range cuts the window from {instant(end - end % window)}, so only part of it is counted."
                 )
-        if not any(side.from_logs for side in sides):
-            self._check_stored(sides[0])
-        return sides
 
     def end_count(self, records: Records) -> None:
         """Notes a Ctrl-C that came while these records were read. With none, there is nothing to answer."""

@@ -110,12 +110,16 @@ class Cells:
                     f"({format_memory(_most_bytes())}). {way_out}, or a smaller `memory=`."
                 )
 
-    def close(self, start: int) -> Summaries:
-        """Takes a window's summaries out."""
-        closed = {cell: self._summaries.pop(cell) for cell in list(self.summaries) if cell.start == start}
-        self._count -= max(1, len(closed) - 1)
-        self._nbytes -= sum(summary.nbytes for summary in closed.values())
-        return closed
+    def close(self, starts: set[int]) -> dict[int, Summaries]:
+        """Takes these windows' summaries out, by rising start."""
+        windows: dict[int, Summaries] = {start: {} for start in sorted(starts)}
+        for cell in list(self.summaries):
+            if cell.start in windows:
+                windows[cell.start][cell] = self._summaries.pop(cell)
+        for closed in windows.values():
+            self._count -= max(1, len(closed) - 1)
+            self._nbytes -= sum(summary.nbytes for summary in closed.values())
+        return windows
 
 
 def check_cells(count: int, last: Cell) -> None:

@@ -3,6 +3,9 @@
 Time is the records' own. A window closes once a record is `lateness` past its end, whatever the clock on
 the wall says, so an old log played through a pipe closes its windows at the same records as it did live.
 Only while the pipe is idle does the wall clock move that time on.
+
+A comparison that was given no lateness is more careful: it closes nothing until the stream proves to be live,
+so an old log in any order gives the answer that its file would.
 """
 
 from __future__ import annotations
@@ -15,8 +18,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from beam_sketch.engine.answers import answers_to, each_after_the_last, in_order
 from beam_sketch.engine.cells import WHOLE, Cell, Cells, Summaries
 from beam_sketch.engine.inputs import Pipe
+from beam_sketch.engine.pace import Pace
 from beam_sketch.engine.passes import add_chunk
 from beam_sketch.model.batch import account_of
 from beam_sketch.model.ranking import Ranking
@@ -75,7 +80,8 @@ class LiveWindows:
         self._closed_before = _NEVER
         self._idle = 0
         self._carried = Records()
-        self._pairs = None if rule is None else _Pairs(rule, self._window)
+        self._rule, self._pairs = rule, None if rule is None else _Pairs(rule, self._window)
+        self._pace = Pace(self._lateness) if rule is not None and lateness is None else None
 
     def follow(self, pipe: Pipe) -> None:
         """Reads the pipe to its end, and then closes every window."""
@@ -87,10 +93,26 @@ class LiveWindows:
             )
             timed = [each for each in chunk.parts if each.start is not None]
             add_chunk([self._cells], chunk._replace(parts=timed), place)
-            self._close_until(self._newest - self._lateness)
+            if self._may_close:
+                self._close_until(self._newest - self._lateness)
+        if self._rule is not None and self._closed_before == _NEVER:
+            self._compare_all(self._rule, pipe.stopped)
+            return
         self._close_until(-_NEVER, pipe.stopped)
         if self._carried.read:
             self._emit(WHOLE, Ranking(records=self._carried), pipe.stopped)
+
+    @property
+    def _may_close(self) -> bool:
+        return self._pace is None or self._pace.is_live(self._idle)
+
+    def _compare_all(self, rule: Succession, partial: bool) -> None:
+        """No window has been printed, so even the accounts can lie where those of a file would."""
+        held = self._cells.summaries or {WHOLE: self._question.summary()}
+        lineup = each_after_the_last(held, self._window, rule)
+        lineup.accounts[WHOLE] = self._carried
+        for cell, ranking in in_order(answers_to(self._question, lineup), lineup.accounts):
+            self._emit(cell, ranking, partial)
 
     def _account(self, more: Records) -> None:
         """A mistyped field would otherwise look like a quiet log, for as long as the pipe stays open."""
@@ -113,12 +135,16 @@ class LiveWindows:
         newest = np.maximum.accumulate(np.concatenate(([self._newest], credible)))
         self._newest, self._idle = int(newest[-1]), 0
         ends = (times // self._window + 1) * self._window
+        if self._pace is not None:
+            self._pace.see(times, self._newest, time.monotonic_ns() // 1000)
+            return ends <= self._closed_before
         return (ends <= newest[:-1] - self._lateness) | (ends <= self._closed_before)
 
     def _wait(self, seconds: float) -> None:
         self._idle += round(seconds * _SECOND)
         silent = self._longest_silence is not None and self._idle >= self._longest_silence
-        self._close_until(self._newest + self._idle - (0 if silent else self._lateness))
+        if self._may_close:
+            self._close_until(self._newest + self._idle - (0 if silent else self._lateness))
 
     def _close_until(self, moment: int, partial: bool = False) -> None:
         held = self._cells.summaries
@@ -128,9 +154,8 @@ class LiveWindows:
         if not starts:
             return
         latest = max((cell.start or 0 for cell, each in held.items() if each.records.counted), default=_NEVER)
-        for start in sorted(starts):
+        for start, closed in self._cells.close(starts).items():
             open_from, self._closed_before = self._closed_before, start + self._window
-            closed = self._cells.close(start)
             self._carried = sum(
                 (each.records for each in closed.values() if not each.records.counted), self._carried
             )

@@ -50,9 +50,12 @@ def counts(answer):
     ]
 
 
-def spawn(*words, **options):
+def spawn(*words, prelude=None, **options):
+    """`prelude` is some Python that the process runs first, to set a limit or a trap."""
+    code = f"import sys\nfrom beam_sketch.cli import main\n{prelude}\nsys.exit(main())"
+    command = COMMAND if prelude is None else [sys.executable, "-B", "-c", code]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen([*COMMAND, *map(str, words)], **{**pipes, **options})
+    return subprocess.Popen([*command, *map(str, words)], **{**pipes, **options})
 
 
 def hear_ctrl_c():
@@ -73,10 +76,7 @@ def shell(*words, stdin=b"", **options):
 
 
 def after(prelude, *words, stdin=b""):
-    """Runs the command in a process that first runs some Python, to set a limit or a trap."""
-    code = f"import sys\nfrom beam_sketch.cli import main\n{prelude}\nsys.exit(main())"
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    return finish(subprocess.Popen([sys.executable, "-B", "-c", code, *map(str, words)], **pipes), stdin)
+    return shell(*words, stdin=stdin, prelude=prelude)
 
 
 def read_until(descriptor, wanted):

@@ -135,7 +135,8 @@ def test_a_line_that_has_not_yet_settled_the_format_counts(text):
     ("flags", "expected"),
     [
         ("--at 2020-03-03T01:00Z", [(True, [("/b", 2), ("/a", -1), ("/c", 1)])]),
-        ("--window 1h", [(None, [("/b", 2), ("/a", -1)]), (True, [("/b", -2), ("/c", 1)])]),
+        ("--window 1h --lateness 1m", [(None, [("/b", 2), ("/a", -1)]), (True, [("/b", -2), ("/c", 1)])]),
+        ("--window 1d --first-window", [(True, [("/b", 2), ("/a", 1), ("/c", 1)])]),
     ],
 )
 def test_a_diff_of_one_pipe_answers_and_marks_what_was_still_open(flags, expected):

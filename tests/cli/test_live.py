@@ -126,6 +126,28 @@ def test_a_live_diff_compares_the_same_windows_as_that_of_a_file(run, flags):
     assert sum(each["records"]["read"] for each in live.objects) == 25
 
 
+@pytest.mark.parametrize("flags", ["", "--group ip", "--until 2020-03-03T00:25Z"])
+def test_old_logs_poured_into_a_diff_give_the_answer_of_their_file(run, flags):
+    servers = [
+        [request(n * 7, f"/{n % 5}", f"192.0.2.{n % 2}") for n in range(at, 300, 3)] for at in range(3)
+    ]
+    text = b"".join([*servers[0], b"junk\n", *servers[1], *reversed(servers[2])])
+    Path("a").write_bytes(text)
+    words = [*FLAGS, "--window", "2m", *flags.split()]
+    piped, whole = finish(spawn("diff", "-", *words), text), run("diff", "a", *words)
+    assert piped.objects == whole.objects and len(whole.objects) > 10
+    assert ("The range cuts" in piped.err) == ("--until" in flags)
+
+
+def test_a_diff_with_no_lateness_prints_once_its_pipe_has_fallen_silent():
+    hurried = "from beam_sketch.engine import pace\npace.PATIENCE = 200_000"
+    process = spawn("diff", "-", *FLAGS, "--window", "1h", prelude=hurried)
+    send(process, request(0) + request(3600, "/b") * 2 + request(9000, "/c"))
+    assert counts(next_object(process)) == [("/b", 2), ("/a", -1)]
+    rest = finish(process, request(1) + request(7200, "/c")).answer
+    assert (counts(rest), rest["records"]["late"]) == ([("/b", -2), ("/c", 2)], 1)
+
+
 def test_a_change_is_printed_as_its_window_closes_while_the_pipe_stays_open():
     process = spawn("diff", "-", *FLAGS, "--window", "1h", "--lateness", "1h")
     send(process, request(0) + request(3600, "/b") * 2 + request(10_800, "/c"))

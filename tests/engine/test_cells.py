@@ -13,7 +13,7 @@ def test_the_limit_counts_open_windows_only(monkeypatch):
     monkeypatch.setattr(cells, "MAX_CELLS", 2)
     held = cells.Cells(bs.FrequencySketch())
     add(held, None, 0, 10)
-    assert held.close(0)[cells.Cell(0)].total == 1
+    assert held.close({0})[0][cells.Cell(0)].total == 1
     add(held, 20)
     assert {cell.start for cell in held.summaries} == {None, 10, 20}
     with pytest.raises(bs.SketchError, match="more than 2 windows"):
