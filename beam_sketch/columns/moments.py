@@ -38,6 +38,18 @@ def parse_moment(option: str, moment: Moment, timezone: str | None = None) -> in
     return _micros(option, moment, Clock(timezone, now=time.time()))
 
 
+def check_zone_named(option: str, moment: Moment, timezone: str) -> None:
+    """Refuses a time that was read in UTC, before the logs' zone was known, and that means another there."""
+    now = time.time()
+    in_utc, local = (_micros(option, moment, Clock(zone, now=now)) for zone in (None, timezone))
+    if in_utc != local:
+        spelt = datetime.fromtimestamp(local / 1e6, find_zone(timezone)).isoformat(" ")
+        raise SketchError(
+            f"`{option}=` ({moment}) names no zone, and the logs are in {timezone}. A question is made apart "
+            f"from its logs, so give the zone: '{spelt}'."
+        )
+
+
 def _micros(option: str, moment: Moment, clock: Clock) -> int:
     assert clock.now is not None
     now = round(clock.now * 1e6)

@@ -68,7 +68,6 @@ def ask(
         time: The field that holds a record's time, where it is not the usual one.
         threads: How many threads read files. The default is one for each core, up to 4.
     """
-    questions, shared = checked_questions(asked), Query.of(key, weight, where, group)
     threads = usual_threads() if threads is None else whole_number("threads", threads, most=256)
     if isinstance(source, Iterator) and not hasattr(source, "__arrow_c_stream__"):  # Perhaps `Path.glob`.
         first = list(islice(source, 1))
@@ -76,6 +75,7 @@ def ask(
     patterns, hints = unpacked(source) if isinstance(source, Logs) or are_paths(source) else (None, Hints())
     if time is not None:
         hints = hints._replace(time=checked_field("time", time))
+    questions, shared = checked_questions(asked, hints.timezone), Query.of(key, weight, where, group)
     queries = tuple(question.query.over(shared) for question in questions.values())
     request = Request(queries, hints, Timing.of(window, False, since, until, hints.timezone))
     chunks = _of_rows(source, request) if patterns is None else _of_logs(patterns, request, threads)

@@ -42,7 +42,8 @@ class Changes(Asked):
 
     Args:
         key, k, weight, where, group, intervals: As for `Top`.
-        at: A date, which is in UTC unless it names a zone, or an age such as "6h".
+        at: A date, which is in UTC unless it names a zone, or an age such as "6h". With `Logs(timezone=)`,
+            a date must name one.
         rank: "share" ranks keys by how surprising the change in their share is, which suits unequal periods.
         only: "new" or "gone" lists just the keys that were certainly absent before, or after.
         sketch: An empty `FrequencySketch` or `ReversibleSketch`. Each period has one of its size.
@@ -64,6 +65,7 @@ class Changes(Asked):
     ) -> None:
         changes = LargestChanges(Query.of(key, weight, where, group), k, sketch, intervals, (), rank, only)
         super().__init__(ChangesAt(changes, parse_moment("at", at)))
+        self._at = at
 
 
 def _spelt(micros: int) -> str:

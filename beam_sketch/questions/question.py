@@ -15,6 +15,7 @@ from beam_sketch.sketches.protocols import Summary
 from beam_sketch.sketches.sketch import Sketch, checked_empty, checked_intervals
 
 if TYPE_CHECKING:
+    from beam_sketch.columns.timing import Moment
     from beam_sketch.sketches.shortlist import Shortlist
 
 
@@ -47,12 +48,16 @@ class Question(ABC):
 class Asked:
     """A question as users hold it. It keeps what the drivers call out of the public surface."""
 
+    _at: Moment | None = None  # Its `at=`, as it was written.
+
     def __init__(self, question: Question) -> None:
         self._question = question
 
     def sketch(self) -> Asked:
         """A question whose answer is the sketch that this one keeps, to merge, store and answer later."""
-        return Asked(_Unanswered(self._question))
+        kept = Asked(_Unanswered(self._question))
+        kept._at = self._at
+        return kept
 
     def answer(self, sketch: Sketch) -> Any:
         """The answer from a sketch that `sketch()` or `beam-sketch build` made."""
@@ -75,14 +80,18 @@ class _Unanswered(Question):
         return summaries[0]
 
 
-def checked_questions(asked: Mapping[str, Asked]) -> dict[str, Question]:
-    """The questions that a user gave, by name."""
+def checked_questions(asked: Mapping[str, Asked], timezone: str | None) -> dict[str, Question]:
+    """The questions that a user gave, by name, for a source whose times are in this zone."""
     usage = "{'paths': bs.questions.Top('path')}"
     if not isinstance(asked, Mapping) or not asked:
         raise SketchError(f"Give at least one question, in a dict such as {usage}, not {asked!r:.60}.")
     for name, each in asked.items():
         if not isinstance(name, str) or not isinstance(each, Asked):
             raise SketchError(f"{name!r}: {each!r:.60} is not a name and a question, as in {usage}.")
+        if timezone is not None and each._at is not None:
+            from beam_sketch.columns.moments import check_zone_named
+
+            check_zone_named("at", each._at, timezone)
     return {name: each._question for name, each in asked.items()}
 
 

@@ -54,8 +54,9 @@ class Ask(beam.PTransform):
         time: Field | None = None,
     ) -> None:
         super().__init__()
-        self._questions, shared = checked_questions(asked), Query.of(key, weight, where, group)
         patterns, hints = ([], Hints()) if source is None else unpacked(source)
+        self._questions = checked_questions(asked, hints.timezone)
+        shared = Query.of(key, weight, where, group)
         if time is not None:
             hints = hints._replace(time=checked_field("time", time))
         self._patterns = patterns or None

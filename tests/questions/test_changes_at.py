@@ -55,3 +55,17 @@ def test_a_bad_time_or_a_log_without_times_is_refused(tmp_path):
     (tmp_path / "log.csv").write_text("path,n\na,1\nb,2\n")
     with pytest.raises(bs.SketchError, match="`at=`"):
         bs.ask(str(tmp_path / "log.csv"), {"moved": q.Changes("path", at=AT)})
+
+
+@pytest.mark.parametrize("asking", [q.Changes, q.Explain, lambda at: q.Changes(at=at).sketch()])
+def test_a_date_with_no_zone_is_refused_for_logs_of_another_zone(tmp_path, asking):
+    logs = bs.Logs(log_in(tmp_path), timezone="Europe/Paris")
+    for driver in (lambda asked: bs.ask(logs, asked), lambda asked: bs.Ask(asked, source=logs)):
+        with pytest.raises(bs.SketchError, match="give the zone: '2026-03-04 10:00:00\\+01:00'"):
+            driver({"moved": asking(at=AT)})
+
+
+@pytest.mark.parametrize(("zone", "at"), [("Europe/Paris", "2026-03-04 11:00+01:00"), ("UTC", AT)])
+def test_a_time_that_means_the_same_in_the_zone_of_the_logs_is_taken(tmp_path, zone, at):
+    asked = {"moved": q.Changes("path", 1, at=at), "lately": q.Changes("path", at="6h")}
+    assert sides(bs.ask(bs.Logs(log_in(tmp_path), timezone=zone), asked)["moved"]) == [("rest", 3000, 3200)]

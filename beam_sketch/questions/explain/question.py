@@ -98,3 +98,4 @@ class Explain(Asked):
         moment = None if at is None else parse_moment("at", at)
         query = Query.of(None, weight, where, group).widened(fields, focus)
         super().__init__(Causes(query, k, ContrastSketch(memory, seed, moment), moment, baseline))
+        self._at = at
