@@ -175,3 +175,12 @@ def test_count_min_takes_an_early_delete_but_will_not_decode_or_subtract():
         with pytest.raises(bs.SketchError, match="CountSketch"):
             refused()
     assert (sketch + filled(sketch, ["a"], [3])).estimate("a").count == 2
+
+
+def test_a_seed_that_equals_the_length_of_the_keys_spreads_them_as_well_as_any():
+    """MurmurHash3's two words are then twice and three times one number. An integer is encoded in nine bytes."""
+    sketch = bs.CountSketch(64, 1, seed=9)
+    sketch.update(0)
+    readings = np.array([row.count for row in sketch.estimate_many(np.arange(1, 64_001))])
+    # One key in 128 shares its cell and its sign: 500, give or take 22.
+    assert 400 < np.count_nonzero(readings == 1) < 600
