@@ -54,7 +54,7 @@ def follow(job: Job, args: Arguments, question: Question, rule: Succession | Non
         shown |= cell.start is not None
         kept.append(section)
         output.show([section])
-        rankings.note_incomplete([ranking], rankings.wanted(args, args.k or DEFAULT_K))
+        rankings.note_incomplete(args, [ranking], args.k or DEFAULT_K)
         if cell.start is not None and (records.late or records.unparsed):  # The end may never come.
             examples = map(accounting.unparsed, records.examples)
             console.note("\n".join([f"{section.period}: {account(records)}", *examples]))
@@ -64,6 +64,7 @@ def follow(job: Job, args: Arguments, question: Question, rule: Succession | Non
     with open_pipe(job.sides[0].pipes[0], job.stop) as pipe:
         if pipe.stored:
             check_whole(pipe.name, job.request)
+        job.note_cut_windows()
         live.follow(pipe)
     job.end_count(live.records)
     output.write_page(kept, live.records)

@@ -105,11 +105,6 @@ def _recounted(job: Job, logs: Sides, shortlists: Shortlists, shifts: list[int])
     return {cell: each.shortlist for cell, each in parting.items()}
 
 
-def wanted(args: Arguments, k: int) -> int:
-    """How many rows a complete list has, or 0 where a share of the total decides that."""
-    return 0 if args.prefixes else k
-
-
 def show(
     args: Arguments,
     job: Job,
@@ -124,7 +119,7 @@ def show(
     output = Output(args, subject_of(args, sample.definition, sample), job.engine.storage)
     output.write_page(sections, records)  # First, so that a failure leaves nothing on standard output.
     output.show(sections)
-    note_incomplete(list(rankings.values()), k)
+    note_incomplete(args, list(rankings.values()), k)
     if records.read or any(side.from_logs for side in sides):
         accounting.report(records, args)
 
@@ -134,8 +129,13 @@ def beyond_rounding(doubt: Count, ranking: Ranking) -> bool:
     return bool(doubt * FINEST > ranking.rounded)
 
 
-def note_incomplete(rankings: Sequence[Ranking], k: int) -> None:
+def note_incomplete(args: Arguments, rankings: Sequence[Ranking], k: int) -> None:
     """Fewer rows than were asked for would otherwise pass for every key there is."""
+    if args.prefixes:
+        from beam_sketch.cli import prefixes
+
+        prefixes.note_incomplete(args, rankings)
+        return
     short = [each for each in rankings if len(each) < k and beyond_rounding(each.unlisted, each)]
     if short:
         lists = "The list is" if len(rankings) == 1 else f"{len(short):,} of {len(rankings):,} lists are"

@@ -36,7 +36,7 @@ def run(args: Arguments) -> None:
         question = _for_stored(job, args, sides[0]) or question
     lineup = side_by_side([sides[0].sketches], job.cut_up)
     answers = answers_to(question, lineup, recount)
-    rankings.show(args, job, sides, lineup, answers, rankings.wanted(args, k))
+    rankings.show(args, job, sides, lineup, answers, k)
     rough = any(
         rankings.beyond_rounding((row.upper - row.lower) / 2, each)
         for each in answers.values()

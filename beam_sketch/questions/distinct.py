@@ -52,7 +52,8 @@ class Distinct(Asked):
         of: The field whose different values are counted, or a list of them.
         where: A condition such as "status>=500", or a list of them, which must all hold.
         group: A field, or a list of them, with one ranking for each of its values.
-        memory, seed: As for `DistinctSketch`.
+        memory: The size of the sketch, in bytes or as text such as "1MiB".
+        seed: The hash seed. Sketches must share it to be merged.
     """
 
     def __init__(

@@ -31,7 +31,7 @@ class HeavyPrefixes(Question):
                 f"Prefixes are of one field, and `key=` names {len(query.key)}. "
                 "For a tree for each value of another field, use `group=`."
             )
-        self.query, self.share = query, USUAL_SHARE if share is None else _checked_share(share)
+        self.query, self.share = query, checked_share(share)
         self._k = None if k is None else whole_number("k", k)
         self._empty = PrefixSketch("4MiB" if memory is None else memory, seed)
 
@@ -50,12 +50,12 @@ class Prefixes(Asked):
     Args:
         key: One field, of addresses, paths, URLs or host names.
         share: A fraction such as 0.01, or text such as "1%".
-        k: The most prefixes to list. Those that own most are kept. By default all are listed.
+        k: The most prefixes to list. Those that own least are folded into their parents. By default all are listed.
         weight: A field to add up, instead of counting records. It may not be negative.
         where: A condition such as "status>=500", or a list of them, which must all hold.
         group: A field, or a list of them, with one tree for each of its values.
-        memory: As for `PrefixSketch`.
-        seed: As for `PrefixSketch`.
+        memory: The size of the sketch, in bytes or as text such as "256KiB".
+        seed: Sketches must share it to be merged. No count depends on it.
     """
 
     def __init__(
@@ -73,8 +73,10 @@ class Prefixes(Asked):
         super().__init__(HeavyPrefixes(Query.of(key, weight, where, group), share, k, memory, seed))
 
 
-def _checked_share(share: object) -> Fraction:
-    """A float means its shortest spelling, so that 7 of 100 reach 0.07."""
+def checked_share(share: object) -> Fraction:
+    """A float means its shortest spelling, so that 7 of 100 reach 0.07. None is the default."""
+    if share is None:
+        return USUAL_SHARE
     match = _SHARE.fullmatch(str(share)) if isinstance(share, (str, Real, Decimal)) else None
     value = Fraction(match[1]) / (100 if match[2] else 1) if match else share
     # Whoever types a bare 1 more likely means 1% than everything.

@@ -35,7 +35,7 @@ class _Node:
 def tree(counters: Named, total: int, least: int, k: int | None) -> tuple[tuple[Prefix, ...], int]:
     """The rows of the prefixes whose own count is certainly `least` or more, and the most that another can own.
 
-    `counters` counts every level. Of more than `k` rows, those that own most are kept.
+    `counters` counts every level. There are at most `k` rows.
     """
     # A prefix as small as the error may have no counter, and its parent would then be listed in its place.
     rows, least = counters.rows(), max(least, counters.error + 1)
@@ -44,10 +44,7 @@ def tree(counters: Named, total: int, least: int, k: int | None) -> tuple[tuple[
     for node in root.children:
         _mark(node, least)
     if k is not None:
-        listed = [node for node in nodes if node.listed]
-        kept = set(heapq.nsmallest(k, listed, lambda node: (node.held_inside() - node.lower, node.key)))
-        for node in listed:
-            node.listed = node in kept
+        _prune(root, k)
     small = max(counters.error, int(rows.upper[~large].max(initial=0)))
     others = (node.upper - node.held_inside() for node in nodes if not node.listed)
     return tuple(_rows(root, 0)), min(total, max([small, *others]))
@@ -80,6 +77,28 @@ def _mark(node: _Node, least: int) -> tuple[int, int]:
     if node.listed:
         return node.lower, node.upper
     return surely, node.upper if node.upper - surely >= least else min(perhaps, node.upper)
+
+
+def _prune(root: _Node, k: int) -> None:
+    """Drops the row that owns least until `k` are left. The row around it takes what it owned, and so may stay."""
+    nodes, around = [root], [0]
+    for place, node in enumerate(nodes):  # The list grows as it is walked.
+        inside = list(node.inside())
+        nodes += inside
+        around += [place] * len(inside)
+    own = [node.lower - node.held_inside() for node in nodes]
+    # Of equals, the last by name goes first.
+    by_name = sorted(range(1, len(nodes)), key=lambda place: nodes[place].key, reverse=True)
+    heap = sorted((own[place], tie, place) for tie, place in enumerate(by_name))
+    while len(heap) > k:
+        owned, tie, place = heapq.heappop(heap)
+        if owned < own[place]:
+            heapq.heappush(heap, (own[place], tie, place))
+            continue
+        nodes[place].listed, heir = False, around[place]
+        while heir and not nodes[heir].listed:
+            heir = around[heir]
+        own[heir] += owned
 
 
 def _rows(parent: _Node, depth: int) -> Iterator[Prefix]:

@@ -187,7 +187,7 @@ class PrefixSketch(Sketch):
 
 
 def heavy_prefixes(sketch: PrefixSketch, share: Fraction, k: int | None) -> Ranking:
-    """The tree of the prefixes that own this share of the total, or of the `k` of them that own most."""
+    """The tree of the prefixes that own this share of the total, cut down to `k` of them."""
     return sketch._unit.ranking(sketch._tree(share, k))
 
 

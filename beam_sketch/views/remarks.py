@@ -90,8 +90,13 @@ def _doubts(ranking: Ranking, subject: Subject) -> list[str]:
         sentences.append(f"A {noun} of about {number(ranking.detectable)} or more would have been found.")
     if subject.only and not ranking.rows:
         sentences.append(f"No key is certainly {subject.only}, but the sketch's error could hide some.")
-    elif not ranking.stands_out and subject.command not in ("query", "unmatched") and not subject.by_share:
-        noun = "change" if subject.signed else "prefix" if subject.prefixes else "key"
+    elif not (
+        ranking.stands_out
+        or subject.command in ("query", "unmatched")
+        or subject.by_share
+        or subject.prefixes
+    ):
+        noun = "change" if subject.signed else "key"
         sentences.append(f"No {noun} stands out from the sketch's error, so these may not be the leaders.")
     if not ranking.converged:
         sentences.append("The fit did not settle. Trust the intervals, not the counts.")

@@ -36,6 +36,15 @@ def test_distinct_values_and_prefixes_are_counted(run):
     assert "incomplete" not in tree.err
 
 
+def test_a_tree_is_called_incomplete_only_if_the_sketch_could_hide_a_prefix(run):
+    Path("c").write_bytes(b"".join(request(0, ip=f"{n % 200}.{n % 199}.0.1") for n in range(4000)))
+    words = ["top", "c", "--key", "ip", "--prefixes", "--memory", "1KiB", "--share"]
+    assert "The tree may be incomplete" in run(*words, "0.4%", "--csv").err
+    settled = run(*words, "50%")
+    assert "No prefix has more than" in settled.out
+    assert "leaders" not in settled.out and "incomplete" not in settled.err
+
+
 def test_a_pipe_is_asked_in_each_window(run):
     flags = ["--key", "ip", "--distinct", "path", "--window", "20m", "--json"]
     objects = run("top", "-", *flags, stdin=Path("a").read_bytes()).objects

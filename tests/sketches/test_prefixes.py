@@ -92,9 +92,11 @@ def test_an_exact_sketch_gives_the_true_tree(shards, k):
     events = traffic(0)
     answer, counts = heavy_prefixes(sharded(events, "4MiB", shards), Fraction(1, 100), k), counts_of(events)
     listed, shown = truly_listed(events, answer.total / 100), {row.key for row in answer}
-    whole, own = owned(events, listed), owned(events, shown)
     assert answer.exact and len(listed) > 20
-    assert shown == set(sorted(listed, key=lambda key: (-whole[key], key))[:k])
+    while k and len(listed) > k:
+        listed.remove(min(sorted(listed, reverse=True), key=owned(events, listed).get))
+    own = owned(events, shown)
+    assert shown == listed
     assert answer.unlisted == max(count for key, count in own.items() if key not in shown)
     above = {
         key: [each for each in chain[:at] if each in shown]
@@ -103,6 +105,13 @@ def test_an_exact_sketch_gives_the_true_tree(shards, k):
     }
     order = sorted(shown, key=lambda key: [(-counts[each], each) for each in (*above[key], key)])
     assert list(answer) == [Prefix(key, *[counts[key]] * 3, True, own[key], len(above[key])) for key in order]
+
+
+def test_a_short_list_keeps_a_heavy_subnet_whose_hosts_were_listed_apart():
+    hosts = {"10.0.0.1": 20, "10.0.0.2": 20, "11.0.0.1": 25}
+    hosts |= {f"10.0.0.{last}": 1 for last in range(3, 25)}
+    tree = heavy_prefixes(sketch_of(list(hosts), list(hosts.values())), Fraction(1, 10), 1)
+    assert [(row.key, row.own) for row in tree] == [("10.0.0.0/24", 62)]
 
 
 @pytest.mark.parametrize("shards", [1, 7])
