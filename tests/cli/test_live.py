@@ -63,7 +63,7 @@ def test_the_clock_closes_a_window_of_an_idle_pipe_and_only_that_window(lateness
 
 
 def test_what_comes_late_after_the_last_window_is_still_accounted_for():
-    process = spawn("top", "-", *FLAGS, "--window", "1s", "--lateness", "0")
+    process = spawn("top", "-", *FLAGS, "--window", "100ms", "--lateness", "0")
     send(process, request(0))
     next_object(process)
     rest = finish(process, request(0)).answer
@@ -93,7 +93,7 @@ def test_a_pipe_in_which_nothing_counts_says_so_before_it_ends():
 
 
 def test_the_last_record_of_an_idle_application_log_is_in_its_window():
-    process = spawn("top", "-", "--key", "level", "--json", "--window", "1s", "--lateness", "0")
+    process = spawn("top", "-", "--key", "level", "--json", "--window", "200ms", "--lateness", "0")
     send(process, b"2020-03-03 00:00:00,100 INFO started\n" * 3)
     first = next_object(process)
     finish(process)
@@ -134,7 +134,7 @@ def test_old_logs_poured_into_a_diff_give_the_answer_of_their_file(run, flags):
     text = b"".join([*servers[0], b"junk\n", *servers[1], *reversed(servers[2])])
     Path("a").write_bytes(text)
     words = [*FLAGS, "--window", "2m", *flags.split()]
-    piped, whole = finish(spawn("diff", "-", *words), text), run("diff", "a", *words)
+    piped, whole = run("diff", "-", *words, stdin=text), run("diff", "a", *words)
     assert piped.objects == whole.objects and len(whole.objects) > 10
     assert ("The range cuts" in piped.err) == ("--until" in flags)
 
