@@ -13,7 +13,9 @@ from beam_sketch.model.ranking import Estimate, Ranking
 from beam_sketch.sketches.tally import Tally
 
 _LOOKED_AT, _COMPARED, _FEW_RECORDS = 200, 5, 20
-_STATUS = re.compile(r"(?i)status(?:.?code)?$|(?:^|[^a-z]|response|http)code$|^response$").search
+_STATUS = re.compile(
+    r"(?i)status(?:.?code)?$|(?:^|\.|(?:resp|response|http|upstream|err|error|result|return).?)code$|^response$"
+).search
 _LEVEL = re.compile(r"(?i)(?:level(?:.?name)?|severity(?:.?text)?|lvl)$").search
 _FAILED = re.compile(
     r"(?i)e|err|error|fatal|crit|critical|severe|panic|alert|emerg|fail|failed|failure"

@@ -82,7 +82,8 @@ def test_two_busy_days_far_apart_are_both_in_the_volume():
         ([{"level": level} for level in ("INFO", "WARN", "WARN", "ERROR")], "level=ERROR"),
         ([{"http": {"status_code": status}} for status in (200, 404)], "http.status_code=4xx"),
         ([{"status": 500}] * 2, None),
-        ([{"zipcode": code} for code in (200, 500)], None),
+        ([{"zipcode": code, "area_code": code} for code in (200, 500)], None),
+        ([{"response_code": code} for code in (200, 500)], "response_code=5xx"),
     ],
 )
 def test_errors_are_the_gravest_records_that_are_not_all(rows, condition):
