@@ -47,11 +47,15 @@ class Incident(NamedTuple):
     def write(self, path: Path) -> Path:
         """As CSV."""
         table = {
-            name: np.char.add(name[0], column.astype(str)) if column.dtype == np.int32 else column
+            name: _spelt(name[0], column) if column.dtype == np.int32 else column
             for name, column in self.columns.items()
         }
         pyarrow.csv.write_csv(pa.table(table), path, pyarrow.csv.WriteOptions(quoting_style="none"))
         return path
+
+
+def _spelt(letter: str, column: np.ndarray) -> pa.Array:
+    return pa.array([f"{letter}{each}" for each in range(column.max() + 1)]).take(column)
 
 
 def _zipf(rng: np.random.Generator, values: int, exponent: float, count: int) -> np.ndarray:
@@ -129,7 +133,7 @@ def planted(kind: str, causes: int, seed: int, count: int = 60_000) -> Incident:
     columns |= {
         "status": np.where(rng.random(size) < np.maximum(rates, 0.01 * lifts * (kind != "at")), 503, 200),
         "latency": np.round(rng.lognormal(-3, 1, size), 3),
-        "request_id": np.char.add("q", rng.integers(2**60, size=size).astype(str)),
+        "request_id": np.array([f"q{each}" for each in rng.integers(2**60, size=size).tolist()], object),
         "time": START + times,
     }
     kept = rng.random(size) < np.where(late, 1.4, 1) * lifts / 11.2 if kind == "at" else slice(None)

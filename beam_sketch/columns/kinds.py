@@ -69,6 +69,11 @@ _A_MEASURE = _holding(
     r"\w*(?:bytes|latency|duration|size|length)|len|elapsed|took|taken|rt|rtt|ttfb|time|ms|us|ns|millis|micros"
     "|secs?|seconds|amount|price|cost|total|count|cnt|quantity|qty|pkts|packets|score|ratio|percent|pct|cents"
 )
+_AN_OUTCOME = _holding(
+    r"(?:log)?(?:level|lvl)(?:name|no)?|severity|priority|\w*status(?:code)?|\w*errors?|err(?:no|msg|code)?|errorcode"
+    r"|exception|exc|result|outcome|success(?:ful)?|fail(?:ed|ure)?|reason|stack ?trace|traceback|ok"
+    r"|(?:exit|return|response|resp|http|grpc|rpc) ?code|^(?:code|rc|stream|stack)$"
+)
 
 _NUMBER = r"[-+]?(?:\d[\d,]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _UNIT = r"(?:[nuµμm]?s|secs?|min|[mhd%]|[kKMGT]i?B?|[kmgt]b|B|bytes|USD|EUR|GBP|€)"
@@ -125,6 +130,11 @@ def kind_by_name(name: str) -> Kind | None:
 def named_as_measure(name: str) -> bool:
     """Whether the name says that the field is a size, a duration or the like."""
     return bool(_A_MEASURE.search(_words(name)))
+
+
+def named_as_outcome(name: str) -> bool:
+    """Whether the name says that the field tells how a record ended. `upstream` and `country_code` do not."""
+    return bool(_AN_OUTCOME.search(_words(name)))
 
 
 def takes_no_function(name: str) -> bool:

@@ -46,6 +46,10 @@ def _blocks(focus: str, weight: str | None, quoting: Quoting, answer: Explanatio
         return
     if causes:
         yield _table(causes, weight)
+    elif answer.span or _whole_changed(answer, bool(focus)):
+        yield Paragraph(
+            "No value, pair or triple stands out beyond chance, so the change seems to be general."
+        )
     else:
         yield Paragraph("Nothing differs beyond chance: no value, pair or triple stands out.")
     if answer.span:
@@ -62,7 +66,7 @@ def _blocks(focus: str, weight: str | None, quoting: Quoting, answer: Explanatio
             yield Command(_where(cause, quoting))
     remarks = [f"Searched: {_listed(answer.fields)}."]
     if not answer.exact:
-        remarks.append("The search saw a sample, so a very small cause may be missed.")
+        remarks.append("The search saw a sample, so a small cause may be missed.")
     if not all(cause.certain for cause in causes):
         remarks.append("A probable interval holds 95% of the time.")
     yield Paragraph(" ".join(remarks), "remark")
@@ -78,6 +82,15 @@ def _headline(answer: Explanation, focus: str, weight: str | None) -> str:
     if answer.before:
         part += f", against {number(answer.before[0])} of {number(answer.before[1])}{_rate(*answer.before)} before"
     return part + "."
+
+
+def _whole_changed(answer: Explanation, focused: bool) -> bool:
+    """Whether the rate in focus has plainly moved, so that it would be untrue to say that nothing differs."""
+    if not (focused and answer.before):
+        return False
+    now, then, growth = float(answer.total), float(answer.before[0]), float(answer.among / answer.before[1])
+    gap = abs(now - then * growth)
+    return gap > min(now, then * growth) / 2 and gap**2 > 12 * (now + then) * growth
 
 
 def _rate(part: Count, whole: Count) -> str:

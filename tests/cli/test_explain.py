@@ -115,3 +115,12 @@ def test_in_a_real_log_the_first_cause_is_the_client_that_asks_for_a_missing_fil
     agent, count = Counter(each[5] for each in parts if each[2].startswith(" 4")).most_common(1)[0]
     cause = run("explain", REAL, "--focus", "status=4xx", "--json").answer["causes"][0]
     assert (cause["values"], cause["count"]) == ({"agent": agent}, count)
+
+
+def test_a_rise_that_no_value_holds_is_not_called_chance(run, tmp_path):
+    for name, every in (("calm", 101), ("rough", 7)):
+        lines = (f"os={n % 3} status={200 if n % every else 503}\n" for n in range(2000))
+        (tmp_path / f"{name}.log").write_text("".join(lines))
+    out = run("explain", "rough.log", "--baseline", "calm.log", *FOCUS).out
+    assert "the change seems to be general" in out and "file" not in out
+    assert "Nothing differs" in run("explain", "calm.log", "--baseline", "calm.log", *FOCUS).out

@@ -1,4 +1,3 @@
-import csv
 import json
 import random
 from collections import Counter
@@ -7,6 +6,7 @@ from decimal import Decimal
 
 import apache_beam as beam
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import beam_sketch as bs
@@ -174,6 +174,45 @@ def test_with_a_focus_and_a_time_old_trouble_is_no_cause(write):
     assert named(why(log, ERRORS, at="1772500000")) == [{"zone": "z1"}]
 
 
+@pytest.mark.parametrize("background", [0, 0.01])
+@pytest.mark.parametrize("values", [{"psp": "a"}, {"psp": "a", "os": "web"}])
+def test_old_trouble_that_grew_is_a_cause(write, values, background):
+    def rate(row):
+        if row["time"] >= 1_772_500_000 and values.items() <= row.items():
+            return 0.6
+        return 0.1 if row["psp"] == "a" else background
+
+    assert named(why(write(requests(rate)), ERRORS, at="1772500000")) == [values]
+
+
+@pytest.mark.parametrize(("rate", "causes"), [(0.2, [{"version": "2.10"}]), (0.01, [])])
+def test_a_release_that_reached_every_record_is_the_cause_if_the_rate_rose(write, rate, causes):
+    rows = requests(lambda row: rate if row["time"] >= 1_772_497_000 else 0.01, 2000)
+    log = write(row | {"version": "2.10" if row["time"] >= 1_772_497_000 else "2.9"} for row in rows)
+    answer = why(log, ERRORS, at="1772497000")
+    assert named(answer) == causes and answer.symptoms == ({} if causes else {"version": "2.10"})
+
+
+@pytest.mark.parametrize("name", ["upstream", "country_code", "territory"])
+def test_a_value_that_always_fails_is_no_symptom_unless_its_name_tells_of_an_outcome(write, name):
+    rows = requests(lambda row: row["zone"] == "z1", 2000)
+    log = write({name if field == "zone" else field: value for field, value in row.items()} for row in rows)
+    assert named(why(log, ERRORS)) == [{name: "z1"}]
+
+
+def test_a_few_dozen_noisy_counts_seldom_give_a_cause():
+    def causes(seed):
+        rng = np.random.default_rng(seed)
+        cells = np.indices((4, 3, 4)).reshape(3, -1)
+        sizes = 3000 * rng.lognormal(0, 1.5, 48)
+        columns = {name: np.tile(values, 2) for name, values in zip("abc", cells, strict=True)}
+        counts = rng.poisson([sizes, 0.03 * sizes * rng.lognormal(0, 0.1, 48)]).ravel()
+        table = pa.table(columns | {"status": np.repeat([200, 503], 48), "n": counts})
+        return why(table, ERRORS, weight="n").causes
+
+    assert sum(bool(causes(seed)) for seed in range(40)) <= 2
+
+
 def test_it_says_when_the_trouble_began_and_ended(write):
     begin, end = 1_772_499_000, 1_772_499_600
     answer = why(
@@ -227,18 +266,12 @@ def test_the_conditions_pick_just_the_records_of_the_cause(write, value):
     assert [row[:2] for row in picked] == [(value, sum(row["tag"] == value for row in rows))]
 
 
-def test_a_sample_finds_the_cause_and_its_interval_mostly_holds(tmp_path):
-    incident = incidents.planted("focus", 1, seed=1, count=40_000)
-    log = incident.write(tmp_path / "log.csv")
-    with open(log) as lines:
-        truth = sum(
-            row["status"] == "503" and incident.causes[0].items() <= row.items()
-            for row in csv.DictReader(lines)
-        )
-    causes = [why(log, ERRORS, memory="128KiB", seed=seed).causes[0] for seed in range(8)]
-    assert [each.values for each in causes] == incident.causes * 8 and not any(
-        each.certain for each in causes
-    )
+def test_a_sample_finds_the_cause_and_its_interval_mostly_holds(write):
+    rows = list(requests(when(0.9, psp="b", os="ios")))
+    log, truth = write(rows), sum((row["psp"], row["os"], row["status"]) == ("b", "ios", 503) for row in rows)
+    causes = [why(log, ERRORS, memory="64KiB", seed=seed).causes[0] for seed in range(8)]
+    assert [each.values for each in causes] == [{"psp": "b", "os": "ios"}] * 8
+    assert not any(each.certain for each in causes)
     assert sum(each.lower <= truth <= each.upper for each in causes) >= 6  # Fails 1 time in 170 at 95%.
 
 
@@ -248,6 +281,8 @@ def test_a_stored_sketch_is_split_at_any_time_and_keeps_its_focus(write):
     assert q.Explain(at="1772500000").answer(stored) == why(log, ERRORS, at="1772500000")
     with pytest.raises(bs.SketchError, match="made with the focus"):
         q.Explain("status=4xx").answer(stored)
+    with pytest.raises(bs.SketchError, match="baseline has the focus status=5xx, and the records no focus"):
+        why(log, baseline=stored)
 
 
 def test_rows_windows_and_groups_are_answered_alike_here_and_on_beam(write):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from beam_sketch.columns.conditions import parse_condition
-from beam_sketch.columns.kinds import Kind, derived, kind_of, named_as_measure
+from beam_sketch.columns.kinds import Kind, derived, kind_of, named_as_measure, named_as_outcome
 from beam_sketch.columns.numbers import plain_integers
 from beam_sketch.columns.query import call_in
 from beam_sketch.columns.text import take, texts_of
@@ -20,9 +19,6 @@ from beam_sketch.questions.explain.comparison import Comparison
 from beam_sketch.sketches.drawn import coded
 
 _MOST_FIELDS = 48  # The pairs of more would take too long.
-_OUTCOME = re.compile(
-    r"(?i)level|lvl|sever|priority|status|code|err|exception|result|outcome|success|fail|reason|stream|stack|\bok\b"
-)
 _OF_THE_MESSAGE = ("line", "template", "pattern")
 
 
@@ -61,8 +57,7 @@ def candidates(comparison: Comparison, chosen: bool) -> list[Candidate]:
     found = [each for each in found if each.codes.min() < each.codes.max()]
     if not chosen:
         found = [each._replace(symptom=_restates(each, comparison)) for each in _different(found)]
-        # Which file is the baseline, or holds the later records, is no news.
-        found = [each for each in found if each.name != "file" or comparison.focus or comparison.sides == 1]
+        found = [each for each in found if each.name != "file" or _files_may_tell(each, comparison)]
     if len(found) > _MOST_FIELDS:
         cases = comparison.is_case & comparison.searched
         rarest = np.argsort([-np.count_nonzero(each.codes[cases]) for each in found], kind="stable")[
@@ -105,6 +100,11 @@ def _different(fields: list[Candidate]) -> list[Candidate]:
     return [each for each in fields if each.name in names]
 
 
+def _files_may_tell(files: Candidate, comparison: Comparison) -> bool:
+    """Which file is the baseline, or holds the later records, is no news."""
+    return bool(comparison.focus) and len(np.unique(files.codes[comparison.after])) > 1
+
+
 def _in_turn(files: Candidate, times: np.ndarray) -> bool:
     """Whether each file begins where another ends, so that it stands for a time."""
     ordered = files.codes[np.argsort(times, kind="stable")]
@@ -125,5 +125,5 @@ def _restates(field: Candidate, comparison: Comparison) -> bool:
         return bool(shared < 0.01 and counts[counts > 2].sum() > 0.9 * len(codes))
     if not controls[1:].any():  # Only the records in focus have the field.
         return True
-    outcome = field.kind == "message" or _OUTCOME.search((field.origin or field).name)
+    outcome = field.kind == "message" or named_as_outcome((field.origin or field).name)
     return bool(outcome and cases[cases > controls].sum() >= 0.95 * cases.sum())

@@ -9,10 +9,8 @@ import numpy as np
 from beam_sketch.questions.explain.evidence import Evidence
 from beam_sketch.questions.explain.search import MOST_VALUES, Combination, Found, Search
 
-_SHARED = (
-    0.4  # The rest of a broader combination shares the trouble, if it has this much of the log odds ratio.
-)
-_PLAIN = 6.0  # A G statistic that is enough for a test that was not picked from many.
+_SHARED = 0.4  # The rest of a broader cause shares the trouble, if it has this much of the log odds ratio.
+PLAIN = 6.0  # A G statistic that is enough for a test that was not picked from many.
 _NEARLY_ALL = 0.98
 _MOST_PARTS, _MOST_CHRONIC = 3, 12
 
@@ -23,7 +21,7 @@ class Chooser:
     Args:
         sign: As for `Search.best`.
         usual: The log odds of a case if nothing had changed, which tells one value's rise from the other's fall.
-        earlier: Rows from before. What was as unusual among them is no cause.
+        earlier: Rows from before. What was unusual among them too is set aside, in `chronic`.
     """
 
     def __init__(
@@ -38,18 +36,19 @@ class Chooser:
         self._search, self._evidence, self._among = search, evidence, among
         self._sign, self._usual, self._earlier = sign, usual, earlier
         self._undiscounted, self._chronic = evidence, np.zeros(len(among), bool)
+        self.chronic: list[Found] = []
 
     def greedy(self, most: int, known: Sequence[Found] = ()) -> list[Found]:
         """Takes the best combination, sets its rows aside, and repeats."""
-        found, chronic = list(known), 0
-        while len(found) < most and chronic < _MOST_CHRONIC:
+        found = list(known)
+        while len(found) < most and len(self.chronic) < _MOST_CHRONIC:
             rest = ~self.rows(found)
             if not (leaders := self._search.best(self._evidence, self._among & rest, self._sign)):
                 break
             tied = (each for each in leaders if each.merit >= leaders[0].merit * (1 - 1e-9))
             best = min(tied, key=lambda each: self._strain(each, rest))
             if self._discounted(best, rest):
-                chronic += 1
+                self.chronic.append(best)
             else:
                 found.append(best)
         return found
@@ -73,6 +72,10 @@ class Chooser:
             rows |= self._search.rows(cause.combination)
         return rows
 
+    def nested(self, cause: Found, other: Found) -> bool:
+        """Whether either lies within the other."""
+        return self._inside(cause, other) or self._inside(other, cause)
+
     def _strain(self, cause: Found, rest: np.ndarray) -> float:
         """How far from usual the other rows would be."""
         others = self._evidence.mass(self._among & rest & ~self.rows([cause]))
@@ -84,7 +87,7 @@ class Chooser:
             return False
         rows, evidence, now = self.rows([cause]) & rest, self._evidence, cause.contrast
         then = evidence.contrast(rows & self._earlier, ~rows & rest & self._earlier)
-        if then.lift <= 0 or (then.score < _PLAIN and then.lift < _SHARED * now.lift):
+        if then.lift <= 0 or (then.score < PLAIN and then.lift < _SHARED * now.lift):
             return False
         lift = min(then.lift + 2 * then.error, max(now.lift, then.lift))
         self._evidence = evidence.weighed(np.where(rows & evidence.is_case, np.exp(-lift), 1))
@@ -105,7 +108,7 @@ class Chooser:
         then, now = (
             self._undiscounted.contrast(rows & side, others & side) for side in (self._earlier, self._among)
         )
-        return then.score < _PLAIN or bool(now.lift - then.lift > 3 * np.hypot(now.error, then.error))
+        return then.score < PLAIN or bool(now.lift - then.lift > 3 * np.hypot(now.error, then.error))
 
     def _parts(self, cause: Found, others: Sequence[Found]) -> list[Found]:
         """Narrower causes in its place, if the rest of it is ordinary. Two causes often share a value."""
@@ -116,7 +119,7 @@ class Chooser:
             found = self._search.best(
                 self._evidence, rest, sign, max(MOST_VALUES - len(cause.combination), 1)
             )
-            combinations = (self._shortest({*cause.combination, *each.combination}) for each in found)
+            combinations = (self.shortest({*cause.combination, *each.combination}) for each in found)
             if not (narrower := next((each for each in combinations if len(each) <= MOST_VALUES), None)):
                 break
             parts.append(cause._replace(combination=narrower))
@@ -170,17 +173,17 @@ class Chooser:
         """Whether the rest of the whole is like the part, rather than like the background."""
         evidence, rest = self._evidence, whole & ~part
         of_part, of_rest = evidence.contrast(part, background), evidence.contrast(rest, background)
-        differ = evidence.contrast(part, rest).score >= _PLAIN
+        differ = evidence.contrast(part, rest).score >= PLAIN
         if np.count_nonzero(rest) <= (1 - _NEARLY_ALL) * np.count_nonzero(whole):
             return not differ
         alike = of_rest.lift * of_part.lift >= _SHARED * of_part.lift**2
-        return alike and (of_rest.score >= _PLAIN or not differ)
+        return alike and (of_rest.score >= PLAIN or not differ)
 
     def _inside(self, cause: Found, other: Found) -> bool:
         rows = self.rows([cause]) & self._among
         return bool(np.count_nonzero(rows & self.rows([other])) >= _NEARLY_ALL * np.count_nonzero(rows))
 
-    def _shortest(self, items: set[tuple[int, int]]) -> Combination:
+    def shortest(self, items: set[tuple[int, int]]) -> Combination:
         """Without the values that the others imply."""
         combination = tuple(sorted(items))
         count = np.count_nonzero(self._search.rows(combination) & self._among)
@@ -201,7 +204,7 @@ class Chooser:
             return self._search.judged(cause.combination, self._evidence.contrast(rows, others))
 
         for cause in sorted(map(judged, causes), reverse=True):
-            nested = any(self._inside(cause, each) or self._inside(each, cause) for each in kept)
+            nested = any(self.nested(cause, each) for each in kept)
             if not nested and judged(cause).merit > 0 and cause.contrast.lift * self._sign >= 0:
                 kept += [cause] if self._is_new(cause, ~self.rows(causes)) else []
         return kept

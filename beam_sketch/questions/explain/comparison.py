@@ -44,6 +44,7 @@ class Comparison(NamedTuple):
     def of(cls, sketches: Sequence[ContrastSketch], at: int | None, focus: Sequence[str]) -> Comparison:
         """From one sketch, or from a baseline and one. A stored sketch knows its own focus and time."""
         if len(sketches) == 2:
+            _check_focuses(sketches)
             before, after = ignoring(sketches, ["where"])
             check_alike("The baseline and the records", before, after)
         sketches = cast(list[ContrastSketch], in_one_unit(sketches))
@@ -99,6 +100,16 @@ class Comparison(NamedTuple):
     def searched(self) -> np.ndarray:
         """The rows among which causes are sought. With a focus, those from before only say what is not new."""
         return self.after | (not self.focus)
+
+
+def _check_focuses(sketches: Sequence[ContrastSketch]) -> None:
+    focuses = [" and ".join(each.definition.get("focus", ())) for each in sketches if each.definition]
+    if len(set(focuses)) > 1:
+        before, after = (f"the focus {each}" if each else "no focus" for each in focuses)
+        raise SketchError(
+            f"The baseline has {before}, and the records {after}. A stored sketch keeps the one that it was made "
+            "with, so give the same `focus=` for the other side."
+        )
 
 
 def _split(drawn: Drawn, after: np.ndarray) -> Drawn:

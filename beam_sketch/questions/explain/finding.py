@@ -9,15 +9,17 @@ import numpy as np
 
 from beam_sketch.model.wide import NO_TIME
 from beam_sketch.questions.explain.candidates import Candidate, candidates
-from beam_sketch.questions.explain.choosing import Chooser
+from beam_sketch.questions.explain.choosing import PLAIN, Chooser
 from beam_sketch.questions.explain.comparison import Comparison
 from beam_sketch.questions.explain.evidence import Evidence
 from beam_sketch.questions.explain.noise import weights_are_events, with_noise
-from beam_sketch.questions.explain.search import Found, Search
+from beam_sketch.questions.explain.search import MOST_VALUES, Found, Search
 from beam_sketch.questions.explain.span import unusual_span
+from beam_sketch.questions.explain.worsening import with_worsened
 
 _TRIAL_CAUSES = 3  # So many are set aside, true or not, before the noise is measured.
 _SPARE_CAUSES = 2
+_NEARLY_ALL = 0.9
 _HEAVIEST = 0.999  # A weight above this quantile is itself unusual, and counts as several events.
 
 Span = tuple[int, int] | None
@@ -48,6 +50,9 @@ def find_causes(comparison: Comparison, most: int, chosen: bool) -> Findings:
     evidence, causes = _search(comparison, fields, most)
     if symptoms and not causes and (restated := _search(comparison, symptoms, most)[1]):
         causes, fields, symptoms = restated, every, []
+    arrivals = _arrivals(comparison, fields)
+    if arrivals and not causes and _rate_rose(comparison, evidence):
+        causes = arrivals[:1]
     clock = _Clock(comparison, evidence)
     causes = [each._replace(span=clock.span(each.rows, each.rose)) for each in causes]
     span = (
@@ -58,7 +63,30 @@ def find_causes(comparison: Comparison, most: int, chosen: bool) -> Findings:
     spans = span, *(each.span for each in causes[:1]), clock.span(None), *(each.span for each in causes[1:])
     cases = comparison.is_case & comparison.after & (causes[0].rows if causes and causes[0].rose else True)
     usual = _commonest(symptoms, cases, comparison.values)
+    named = {name for cause in causes for name in cause.values}
+    usual |= {name: value for each in arrivals for name, value in each.values.items() if name not in named}
     return Findings(causes, next(filter(None, spans), None), tuple(each.name for each in fields), usual)
+
+
+def _arrivals(comparison: Comparison, fields: Sequence[Candidate]) -> list[Finding]:
+    """The values that nearly all records have after and nearly none before, as after a release.
+
+    With a focus the search is among the records after, where nothing could set such a value apart.
+    """
+    after, found = comparison.after, []
+    if not comparison.focus or after.all() or not after.any():
+        return []
+    for field in (each for each in fields if each.name != "file"):
+        now, then = (np.bincount(field.codes, comparison.values * side) for side in (after, ~after))
+        code = int(now.argmax())
+        if code and min(now[code] / now.sum(), 1 - then[code] / then.sum()) >= _NEARLY_ALL:
+            found.append(Finding({field.name: field.value(code)}, field.codes == code, True, None))
+    return found
+
+
+def _rate_rose(comparison: Comparison, evidence: Evidence) -> bool:
+    rise = evidence.contrast(comparison.after, ~comparison.after)
+    return rise.lift > 0 and rise.score > 2 * PLAIN
 
 
 def _commonest(fields: Sequence[Candidate], rows: np.ndarray, values: np.ndarray) -> dict[str, str]:
@@ -89,9 +117,7 @@ def _search(comparison: Comparison, fields: Sequence[Candidate], most: int) -> t
     if not (trial := trusting.greedy(_TRIAL_CAUSES)):
         return evidence, []
     tidy = trusting.tidied(trial)
-    segments, plain = np.where(among, 0, -1), evidence
-    for place, cause in enumerate([*tidy, *trial], 1):
-        segments[search.rows(cause.combination) & (segments == 0)] = place
+    segments, plain = _segments(search, evidence, among, tidy, trial), evidence
     if weights.min() < weights.max() and weights_are_events(search, evidence, segments):
         evidence = Evidence.of(is_case, values, np.minimum(values, np.quantile(values, _HEAVIEST)))
     noisy = with_noise(search, evidence, segments)
@@ -99,7 +125,23 @@ def _search(comparison: Comparison, fields: Sequence[Candidate], most: int) -> t
         chooser = Chooser(search, noisy, among, sign, _usual_odds(comparison, evidence), earlier)
         known = trial if noisy is plain and earlier is None else ()
         tidy = chooser.tidied(chooser.greedy(most + _SPARE_CAUSES, known))
+        if chooser.chronic:
+            tidy = with_worsened(tidy, chooser, search, noisy, among)
     return evidence, [_named(each, search, fields) for each in tidy]
+
+
+def _segments(
+    search: Search, evidence: Evidence, among: np.ndarray, tidy: Sequence[Found], trial: Sequence[Found]
+) -> np.ndarray:
+    """Numbers the rows by cause. A cause's oddest part is set apart too, or one within another would pass for noise."""
+    segments = np.where(among, 0, -1)
+    for place, cause in enumerate([*tidy, *trial], 1):
+        rows = search.rows(cause.combination) & (segments == 0)
+        segments[rows] = 2 * place
+        if place <= len(tidy) and (room := MOST_VALUES - len(cause.combination)):
+            for part in search.best(evidence, rows, int(np.sign(cause.contrast.lift)), room)[:1]:
+                segments[rows & search.rows(part.combination)] += 1
+    return segments
 
 
 def _usual_odds(comparison: Comparison, evidence: Evidence) -> float:

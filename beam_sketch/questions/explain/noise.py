@@ -14,7 +14,9 @@ from beam_sketch.questions.explain.search import Search
 _LEAST_CELLS, _MOST_CELLS = 8, 1500
 _LEAST_INFORMATION = 0.5
 _OUTLIER = 16  # A squared residual beyond four standard deviations may be a cause, and counts as no more.
-_CONVINCING = 20  # Twice the gain in log likelihood at which the noise is believed.
+# Twice the gain in log likelihood at which the noise is believed. Few cells offer chance few ways to feign it,
+# and cannot give much of a gain.
+_CONVINCING, _CONVINCING_OF_FEW, _FEW_CELLS = 20, 8, 100
 _SCALES = np.append(1, np.geomspace(1.3, 1e4, 15))
 _SPREADS = np.append(0, np.geomspace(1e-4, 30, 24))
 
@@ -108,7 +110,7 @@ def _fitted(cells: _Residuals, numbers: np.ndarray) -> tuple[float, Noise] | Non
     ratios = squares[some] / variances
     losses = (np.log(variances) + np.minimum(ratios, _OUTLIER * (1 + np.log1p(ratios / _OUTLIER) / 4))).sum(2)
     row, column = np.unravel_index(losses.argmin(), losses.shape)
-    if losses[0, 0] - losses[row, column] < _CONVINCING:
+    if losses[0, 0] - losses[row, column] < (_CONVINCING if len(usable) > _FEW_CELLS else _CONVINCING_OF_FEW):
         return None
     scale, spread, doubt = _SCALES[row], _SPREADS[column], 1 + 3 / np.sqrt(len(usable))
     gain = (squares - 1 - np.log(scale + spread * information)).sum()
