@@ -46,7 +46,7 @@ _THEN_LEVEL = (
     rf"|(?:{_BRACKETS}{_GAP}*){{0,3}}(?:\[ *(?:\w*:)?{_COLOUR}*)?(?P<level>(?i:{LEVELS}))\b"
     rf"|\d+ +\[(?P<level_5>(?i:{LEVELS}|Note|System))\b"  # MySQL, after its thread.
     rf"|(?:{_WORD} +[-|] +){{1,3}}?(?P<level_2>(?i:{LEVELS})) +[-|] "
-    rf"|(?:(?:{_BRACKETS}|{_WORD}(?:[\t:|]|{_SPACE}|{_COLOUR})){_GAP}*){{0,5}}?"
+    rf"|(?:(?:{_BRACKETS}|{_WORD}(?:\[\d+\])?(?:[\t:|]|{_SPACE}|{_COLOUR})){_GAP}*){{0,5}}?"
     rf"(?:\[ *{_COLOUR}*|\w+\.)?(?P<level_3>{LEVELS}|LOG)\b)"
     rf"(?:(?:/[^\] ]*)?(?: |{_COLOUR})*\])?{_BEFORE_MESSAGE}"
 )

@@ -16,14 +16,14 @@ _FORMATS: tuple[tuple[tuple[str, ...], str, str], ...] = (
     (("jsonl",), "jsonlines", "JsonLines"),
     (("access",), "access", "Access"),
     ((), "delimited", "NamedTable"),
-    (("syslog",), "syslog", "Syslog"),
+    (("syslog",), "entries", "Entries"),
     (("app",), "application", "Application"),
     (("logfmt",), "logfmt", "Logfmt"),
     (("csv", "tsv"), "delimited", "Delimited"),
     (("lines",), "lines", "Lines"),
 )
 
-_MAY_BE_PASTED = ("access", "syslog", "logfmt")
+_MAY_BE_PASTED = ("access", "logfmt")
 
 FORMAT_NAMES = (*(name for names, _, _ in _FORMATS for name in names), "parquet")
 

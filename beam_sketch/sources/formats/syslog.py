@@ -19,12 +19,16 @@ _ISO_TIME = r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:[Zz]|[-+]\d\d:?\d
 _GAP = r"(?:[ \t]|\xc2\xa0)+"
 _BSD_TIME = rf"{MONTH}{_GAP}\d\d?{_GAP}(?:\d{{4}} )?\d\d?:\d\d:\d\d(?:\.\d+)?"
 _JOURNAL_TIME = r"[A-Z][a-z]{2} \d{4}-\d\d-\d\d \d\d:\d\d:\d\d (?:[A-Z]{3,5}|[-+]\d+)|\d{10}\.\d{6}"
-_RFC_3164 = (
-    rf"(?P<time>{_BSD_TIME}|{_ISO_TIME}|{_JOURNAL_TIME}){_GAP}(?:(?P<host>[\w.:-]*[\w.-])(?:{_GAP}|$))?"
+_ZONE_APART = r"(?: (?:UTC|GMT|[-+]\d\d:?\d\d)\b)?"
+_TIME = rf"(?P<time>{_BSD_TIME}|{_ISO_TIME}{_ZONE_APART}|{_JOURNAL_TIME}){_GAP}"
+_UPTIME = r"\[ *(?P<uptime>\d+\.\d{6})(?: +< *\d+\.\d{6} ?>)?\] "
+_HOST = rf"(?:(?P<host>[\w.:-]*[\w.-])(?:{_GAP}|$))?"
+_NAME = r'[^ \t:\["={][^ \t:\["=]*'  # Not the start of JSON, nor of pairs.
+_TAG = (
     # BusyBox writes the priority here, in words.
     r"(?:[a-z]+\d?\.(?:emerg|alert|crit|err|warn|notice|info|debug) )?"
     # A program's name may hold spaces only when a process id shows where it ends.
-    r"(?:(?:(?P<program>[^ \t:\[]+):|(?P<program_2>[^ \t:\[]+(?: [^ \t:\[]+){0,3})\[(?P<pid>\d+)\]:?)"
+    rf"(?:(?:(?P<program>{_NAME}):|(?P<program_2>{_NAME}(?: {_NAME}){{0,3}})\[(?P<pid>\d+)\]:?)"
     r"(?: |\xc2\xa0)?)?"
 )
 _RFC_5424 = (
@@ -34,7 +38,8 @@ _RFC_5424 = (
     r'(?: -| (?P<data>(?:\[(?:[^\]"]|"(?:[^"\\]|\\.)*")+\])+))?(?: (?:\xef\xbb\xbf)?|$)'
 )
 # Over TCP a message's length comes first (RFC 6587).
-_HEAD = rf"(?:(?:\d+ )?<(?P<priority>1[0-8]\d|19[01]|0?\d?\d)> ?)?(?:{_RFC_5424}|{_RFC_3164})"
+_PRIORITY = r"(?:(?:\d+ )?<(?P<priority>1[0-8]\d|19[01]|0?\d?\d)> ?)?"
+_HEAD = rf"{_PRIORITY}(?:{_RFC_5424}|{_TIME}{_HOST}{_TAG})"
 
 _SEVERITIES = b"emerg alert crit err warning notice info debug"
 _FACILITIES = (
@@ -46,42 +51,69 @@ _FIELDS = ("time", "host", "program", "pid", "message")
 
 @dataclass(frozen=True, kw_only=True)
 class Syslog(Format):
-    """The kinds may be mixed in one log. A nil value, `-`, is missing."""
+    """A record is one line. The kinds may be mixed in one log, and a nil value, `-`, is missing.
+
+    Attributes:
+        head: The expression for all that comes before the message.
+    """
 
     name: str = "syslog"
     fields: tuple[str, ...] = (*_FIELDS, "severity", "facility", "msgid", "data")
     time_field: str | int | None = "time"
     message_field: str | None = "message"
+    head: str = _HEAD
 
     @classmethod
     def detect(cls, sample: Sample) -> Format | None:
+        # Compiling an expression would take longer than reading a small log.
+        if re.search(rb"\d\.\d{6}(?:\]| +<)", sample.text) and (journal := cls._since_boot(sample)):
+            return journal
         if sample.format:
             return cls()
         if not re.search(rb":\d\d:\d\d|>\d -|\d\.\d{6} ", sample.text):
-            return None  # Compiling the expression would take longer than reading a small log.
-        head = re.compile(_HEAD.encode())
-        found = [match for match in map(head.match, sample.lines) if match]
-        if any(match["priority"] for match in found):
-            return cls() if len(found) * 10 >= len(sample.lines) else None
-        # Applications start their lines with the same timestamps, and may go on "INFO main: ...".
-        level = re.compile(LEVELS.encode(), re.IGNORECASE)
-        tagged = [
-            match
-            for match in found
-            if match["time_2"]
-            or ((match["program"] or match["pid"]) and match["host"] and not level.fullmatch(match["host"]))
-        ]
-        tagged = [match for match in tagged if not level.fullmatch(match["program"] or b"")]
-        if not tagged or len(tagged) * 2 < len(found) or len(found) * 10 < len(sample.lines):
             return None
-        return cls(fields=_FIELDS)
+        found = _matches(_HEAD, sample)
+        if not found or len(found) * 10 < len(sample.lines):
+            return None
+        if any(match["priority"] for match in found):
+            return cls()
+        # Applications start their lines with the same timestamps, and may go on "INFO main: ...".
+        level = re.compile(LEVELS.encode(), re.IGNORECASE).fullmatch
+        named = [match for match in found if not level(match["host"] or b"") and not level(_program(match))]
+        hosted = [
+            match
+            for match in named
+            if match["time_2"] or (match["host"] and (_program(match) or _rest(match).startswith(b'{"')))
+        ]
+        if len(hosted) * 2 >= len(found):
+            return cls(fields=_FIELDS)
+        bare = [match for match in named if not match["host"] and _is_tagged(match)]
+        if (len(bare) + len(hosted)) * 2 < len(found) or not any(map(_is_surely_tagged, bare)):
+            return None
+        if any(match["pid"] for match in hosted):
+            return cls(fields=_FIELDS)
+        return cls(fields=tuple(each for each in _FIELDS if each != "host"), head=_TIME + _TAG)
+
+    @classmethod
+    def _since_boot(cls, sample: Sample) -> Format | None:
+        """`journalctl -o short-monotonic`. In `dmesg`, "usb 1-1: ..." only looks like a host and a program."""
+        found = _matches(_UPTIME + _HOST + _TAG, sample)
+        tagged = [match for match in found if _is_tagged(match)]
+        if len(found) * 2 < len(sample.lines) or len(tagged) * 10 < len(found) * 9:
+            return None
+        hosts = {match["host"] for match in tagged}
+        sure = [match for match in tagged if _is_surely_tagged(match)]
+        if len(sure) * 2 <= len(tagged) or (None in hosts and len(hosts) > 1):
+            return None
+        head = _UPTIME + (_TAG if None in hosts else _HOST + _TAG)
+        return cls(fields=("uptime", *_FIELDS[1 + (None in hosts) :]), time_field=None, head=head)
 
     def scanner(self, fields: Sequence[str | int]) -> Scanner:
         groups = {"priority" if field in ("severity", "facility") else str(field) for field in fields}
 
         def scan(block: memoryview, final: bool) -> Scan:
             lines, newlines = line_spans(block)
-            parsed, found = read_heads(block, lines, _HEAD, groups)
+            parsed, found = read_heads(block, lines, self.head, groups)
             columns = []
             for field in fields:
                 if field == "message":
@@ -93,6 +125,27 @@ class Syslog(Format):
             return Scan(columns, lines[parsed], lines[~parsed], len(block), newlines)
 
         return scan
+
+
+def _matches(head: str, sample: Sample) -> list[re.Match[bytes]]:
+    return [match for match in map(re.compile(head.encode()).match, sample.lines) if match]
+
+
+def _program(match: re.Match[bytes]) -> bytes:
+    return match["program"] or match["program_2"] or b""
+
+
+def _rest(match: re.Match[bytes]) -> bytes:
+    return match.string[match.end() :]
+
+
+def _is_tagged(match: re.Match[bytes]) -> bool:
+    return bool(_program(match)) and match[0].rstrip().endswith(b":")
+
+
+def _is_surely_tagged(match: re.Match[bytes]) -> bool:
+    """Any message may start with a word and a colon."""
+    return bool(match["pid"]) or match["program"] in (b"kernel", b"sudo", b"root")
 
 
 def _priority_names(priorities: pa.Array, severity: bool) -> pa.Array:

@@ -1,0 +1,147 @@
+"""Syslog's lines as entries: with their indented lines, without journalctl's notes, and with repeats spelt out."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from codecs import BOM_UTF8
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from beam_sketch.columns.text import NO_SPANS, take
+from beam_sketch.columns.values import text_column
+from beam_sketch.sources.formats.format import Format, Sample, Scan, Scanner
+from beam_sketch.sources.formats.heads import trimmed
+from beam_sketch.sources.formats.pasted import Pasted, uncoloured
+from beam_sketch.sources.formats.repeats import MARK, unfolded
+from beam_sketch.sources.formats.syslog import Syslog
+from beam_sketch.sources.limits import MAX_RECORD_BYTES, RECORD_TOO_LONG, BadRecord
+
+# "-- Boot ... --" and its like, and the explanations of `journalctl -x`, old and new.
+_NOTES = (b"-- ", b"--\n", b"--\r", "░".encode())
+_STAMPED = rb"[ \t]+(?:\x1b|<\d+>|\[ *\d+\.\d{6}|\d{10}\.\d{6} |.{0,16}\d:\d\d:\d\d)"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entries(Format):
+    """An entry is a line of syslog, and the indented lines after it that are not syslog themselves.
+
+    Attributes:
+        inner: The format of single lines.
+        whole: Whether the query looks past an entry's first line. If not, no entry is held back.
+    """
+
+    inner: Format
+    whole: bool = True
+
+    @classmethod
+    def detect(cls, sample: Sample) -> Format | None:
+        # A log that was pasted may be indented from top to bottom, so lines with a time stay.
+        firsts = [
+            line
+            for line in sample.lines
+            if not (line + b"\n").startswith(_NOTES) and (line[0] not in b" \t" or re.match(_STAMPED, line))
+        ]
+        if len(firsts) < len(sample.lines):
+            sample = replace(sample, text=b"\n".join([*firsts, b""]))
+        inner = Pasted.around(Syslog, sample)
+        if inner is None:
+            return None
+        return cls(
+            **{each.name: getattr(inner, each.name) for each in dataclasses.fields(Format)}, inner=inner
+        )
+
+    def starts_record(self, line: bytes) -> bool:
+        # A run may not begin between a line and the one that repeats it, whatever lies between them.
+        if b"last " + MARK in uncoloured(line).replace(b"\xc2\xa0", b" "):
+            return False
+        line = line.removeprefix(BOM_UTF8)
+        if line[:1] in b" \t" and not re.match(_STAMPED, line):
+            return False
+        return len(self.inner.scanner([])(memoryview(line + b"\n"), True).records) > 0
+
+    def for_first_lines(self) -> Format:
+        return replace(self, whole=False)
+
+    def scanner(self, fields: Sequence[str | int]) -> Scanner:
+        return _Scanner(self, [str(field) for field in fields])
+
+
+class _Scanner:
+    def __init__(self, format: Entries, fields: list[str]) -> None:
+        self._format, self._fields = format, fields
+        self._open: int | None = None  # The bytes so far of an entry that may go on.
+        self._before = b""  # The last line that had a message of its own.
+
+    def __call__(self, block: memoryview, final: bool) -> Scan:
+        text, fields = bytes(block), self._fields
+        repeats = b"repeated" in text
+        if repeats:
+            extra = (each for each in ("message", "host") if each in self._format.fields)
+            fields = list(dict.fromkeys([*fields, *extra]))
+        lines = self._format.inner.scanner(fields)
+        scan = lines(block, True)
+        records, unparsed, is_open = self._joined(text, scan.records, scan.unparsed)
+        columns = dict(zip(fields, scan.columns, strict=True))
+        if self._format.whole and "message" in columns:
+            columns["message"] = _continued(block, columns["message"], scan.records[:, 1], records[:, 1])
+        consumed, newlines = len(block), scan.lines
+        if is_open and len(records) and self._format.whole and not final:
+            consumed, records, self._open = int(records[-1, 0]), records[:-1], None
+            consumed = text.rfind(b"\n", 0, consumed) + 1
+            newlines -= text.count(b"\n", consumed)
+            columns = {name: column[:-1] for name, column in columns.items()}
+        last = len(records) - 1
+        if repeats and len(records):
+            earlier = lines(memoryview(self._before), True).columns
+            columns = {
+                name: pa.concat_arrays([first, column])
+                for first, (name, column) in zip(earlier, columns.items(), strict=True)
+            }
+            columns, records, last = unfolded(columns, records)
+        if last >= 0:
+            self._before = text[scan.records[last, 0] : scan.records[last, 1]] + b"\n"
+        return Scan([columns[field] for field in self._fields], records, unparsed, consumed, newlines)
+
+    def _joined(
+        self, text: bytes, firsts: np.ndarray, others: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The entries, the lines that belong to none, and whether the last entry may go on."""
+        records, unparsed, is_open = firsts, NO_SPANS, bool(len(firsts)) or self._open is not None
+        if len(others):
+            data = np.frombuffer(text, np.uint8)
+            opening = np.take(data, others[:, :1] + np.arange(3), mode="clip").view("S3").ravel()
+            indented = np.isin(data[others[:, 0]], (9, 32))
+            owners = np.searchsorted(firsts[:, 0], others[:, 0]) - 1
+            # Any other line ends the entry, so what is indented after it has no owner.
+            ended = np.maximum.accumulate(np.where(indented, -2, owners)) == owners
+            joins = ~ended & ((owners >= 0) | (self._open is not None))
+            carried = others[joins & (owners < 0)]
+            if len(carried) and (self._open or 0) + carried[-1, 1] > MAX_RECORD_BYTES:
+                raise BadRecord(0, RECORD_TOO_LONG)
+            records, own = firsts.copy(), joins & (owners >= 0)
+            np.maximum.at(records[:, 1], owners[own], others[own, 1])
+            unparsed = others[~joins & ~np.isin(opening, _NOTES)]
+            is_open = bool(joins[-1] or owners[-1] < len(firsts) - 1)
+        so_far = -int(records[-1, 0]) if len(records) else self._open or 0
+        self._open = so_far + len(text) if is_open else None
+        return records, unparsed, is_open
+
+
+def _continued(block: memoryview, messages: pa.Array, starts: np.ndarray, ends: np.ndarray) -> pa.Array:
+    """The messages with their further lines, less the indent that those share, which follows the header's width."""
+    rows = np.flatnonzero(ends > starts)
+    if not len(rows):
+        return messages
+    firsts = take(messages, rows).view(pa.binary()).to_pylist()
+    rests = trimmed(block, np.stack([starts[rows], ends[rows]], axis=1)).view(pa.binary()).to_pylist()
+    whole = [
+        first + rest.replace(min(re.findall(rb"\n[ \t]+", rest), key=len, default=b"\n"), b"\n")
+        for first, rest in zip(firsts, rests, strict=True)
+    ]
+    order = np.arange(len(messages))
+    order[rows] = len(messages) + np.arange(len(rows))
+    return take(pa.concat_arrays([messages, text_column(whole)]), order)
