@@ -147,8 +147,13 @@ def _format_name(name: object) -> str | None:
     if name is None or name == "auto":
         return None
     known = _FORMAT_ALIASES.get(str(name).lower(), str(name).lower())
-    if known not in FORMAT_NAMES:
-        raise SketchError(f"There is no format {name!r}. Formats: {', '.join(sorted(FORMAT_NAMES))}.")
+    if known in FORMAT_NAMES:
+        return known
+    from beam_sketch.sources.formats.layouts.table import LAYOUTS
+
+    names = sorted({*FORMAT_NAMES, *(layout.name for layout in LAYOUTS)})
+    if known not in names:
+        raise SketchError(f"There is no format {name!r}. Formats: {', '.join(names)}.")
     return known
 
 

@@ -1,0 +1,127 @@
+r"""How a layout is written: a regular expression over bytes, with typed fields in angle brackets.
+
+    <ip:address> \[<time:clf_time>\] "<:request>" <status:status>(?: <bytes:integer>)?<:more>
+
+`<name:type>` is a field, and `<:type>` a value that is checked and passed over. `(?P<name>...)` is a field of
+any other shape, such as a time of its own. The rest is as in `re`: literals, `(?:...)?` for an optional part,
+`(?:...|...)` for alternatives, in which a name may come again. A layout is matched from the start of a line,
+and to its end only if it says `$` or `<:more>`. Repeat nothing ambiguous, and prefer `++` and `*+`.
+
+    address     IPv4 or IPv6, or `-`. A port and brackets are allowed, and left out of the field.
+    endpoint    The same where a port always follows, so that IPv6 needs no brackets.
+    ip          The same with no port.
+    integer     Digits, perhaps signed, or `-`.
+    number      The same, perhaps with a fraction.
+    status      Up to three digits, `-1` or `-`.
+    word        Anything up to a space.
+    text        What stands between quotes. A backslash hides the byte after it.
+    quoted      Text with its quotes, which are left out of the field.
+    request     Text that is split into `method`, `url`, `path` and `protocol`, if it is a request line.
+    url         A word, and the `path` in it.
+    iso_time    2026-03-03T10:00:00.5Z
+    clf_time    03/Mar/2026:10:00:00 +0000, perhaps with a fraction or with no zone.
+    rest        The rest of the line.
+    more        Any further columns, and the end of the line.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+REQUEST_FIELDS = ("method", "url", "path", "protocol")
+
+_IPV4 = r"\d++\.\d++\.\d++\.\d++"
+_IPV6 = r"[\da-fA-F]*+:[\da-fA-F]*+:[\da-fA-F:.]*"
+_ZONE = r"(?:%[\w.-]++)?"
+# In an address with no brackets, a last part of five digits can only be a port.
+_BARE_IPV6 = rf"{_IPV6}?(?=:\d{{5}}\b)|{_IPV6}+{_ZONE}"
+ORIGIN = r"[A-Za-z]++://"
+
+
+def text_until(stops: str, escapes: bool = True) -> str:
+    """The expression for text up to one of `stops`, which are written as inside a class."""
+    return rf"[^{stops}\\]*+(?:\\.[^{stops}\\]*+)*" if escapes else rf"[^{stops}]*+"
+
+
+def url_until(stops: str) -> str:
+    """The expression for `url` and `path`. An absolute URL that has no path has no `path`."""
+    path = rf"(?P<path>[^?{stops}]++)"
+    return rf"(?P<url>(?:{ORIGIN}[^/?{stops}]*+)?{path}?[^{stops}]*+)"
+
+
+def request_until(stops: str, escapes: bool = True) -> str:
+    """The expression that splits text up to one of `stops`. It takes no more and no less than `text_until`."""
+    hidden, end = "\\\\" * escapes, rf"(?![^{stops}])"
+    protocol = rf" (?P<protocol>HTTP/[^ {stops}{hidden}]*+)"
+    # A URL may hold spaces. ELB writes one after a request that has no protocol.
+    piece = rf"(?! HTTP/[^ {stops}{hidden}]*+{end}| - ?{end}) " + r"|\\." * escapes
+    path, query = (rf"(?:[^ {stops}{hidden}{more}]++|{piece})" for more in ("?", ""))
+    url = rf"(?P<url>(?:{ORIGIN}[^/? {stops}{hidden}]*+)?(?P<path>{path}+)?{query}*)"
+    split = rf"(?P<method>[A-Za-z][A-Za-z_-]*+) (?=[^ {stops}]){url}(?:{protocol}| - ?)?{end}"
+    return rf"(?>{split}|{text_until(stops, escapes)})"
+
+
+# `@(` opens the field, where that is not the whole value.
+_TYPES = {
+    "address": rf"(?:@({_IPV4})(?::\d++)?|\[@({_IPV6}+{_ZONE})\](?::\d++)?|@({_BARE_IPV6})(?::\d++)?|@(-))",
+    "endpoint": rf"(?:@({_IPV4}):\d++|\[@({_IPV6}+{_ZONE})\]:\d++|@({_IPV6}{_ZONE}):\d++|@(-))",
+    "ip": rf"(?:{_IPV4}|{_IPV6}+{_ZONE}|-)",
+    "integer": r"[-+\d]++",
+    "number": r"[-+.\d]++",
+    "status": r"(?:\d\d\d|\d\d?|-1?)",
+    "word": r"[^ ]++",
+    "text": text_until('"'),
+    "quoted": '"@(' + text_until('"') + ')"',
+    "request": request_until('"'),
+    "url": r"(?=[^ ])" + url_until(" "),
+    "iso_time": r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[.,\d]*+(?:Z|[-+]\d\d:?\d\d)?",
+    "clf_time": r"\d\d/[A-Z][a-z][a-z]/\d{4}:\d\d:\d\d:\d\d[.\d]*+(?: [-+]\d{4})?",
+    "rest": r".*+",
+    "more": r"(?![^ \t])",
+}
+_FIELD = re.compile(r"<([\w.-]*):([a-z_]+)>")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """One entry of the table.
+
+    Attributes:
+        name: As `format=` spells it. Several entries may share one.
+        line: A record's line, or its first line, in the notation.
+        hint: A short expression that any sample in this layout holds. It spares others the compiling.
+        source: Where its maker documents it.
+        aliases: Pairs of a further name and the field that it stands for.
+        labels: Fields of which no function is worth trying unasked.
+        runs_on: Whether lines that do not fit belong to the record before. `message` then runs to its end.
+        record: With `runs_on`, notation that finds further fields from the start of the whole record.
+    """
+
+    name: str
+    line: str
+    hint: bytes = b""
+    source: str = ""
+    aliases: tuple[tuple[str, str], ...] = ()
+    labels: tuple[str, ...] = ()
+    runs_on: bool = False
+    record: str = ""
+
+
+def expression(notation: str, wanted: Collection[str] | None = None) -> str:
+    """The plain expression, with a group for each field. It matches the same lines whatever is `wanted`."""
+
+    def expanded(field: re.Match[str]) -> str:
+        name, kind = field.groups()
+        if kind == "request" and wanted is not None and not {*wanted} & {*REQUEST_FIELDS}:
+            kind = "text"
+        opening, shape = f"(?P<{name}>" if name else "(?:", _TYPES[kind]
+        return shape.replace("@(", opening) if "@(" in shape else f"{opening}{shape})"
+
+    return _FIELD.sub(expanded, notation)
+
+
+def fields_of(notation: str) -> tuple[str, ...]:
+    """The names of the fields, in the order of the line."""
+    return tuple(dict.fromkeys(re.findall(r"\(\?P<([^>]+)>", expression(notation))))

@@ -1,0 +1,41 @@
+"""The built-in layouts, and the choice between them."""
+
+from __future__ import annotations
+
+import re
+
+from beam_sketch.sources.formats.format import Sample
+from beam_sketch.sources.formats.layouts import applications, requests
+from beam_sketch.sources.formats.layouts.notation import Layout, expression
+
+LAYOUTS = (*requests.LAYOUTS, *applications.LAYOUTS)
+
+_HINTED_BYTES = 1 << 14
+
+
+def best_layout(sample: Sample) -> Layout | None:
+    """The layout that fits most lines, among those of the name that the user chose, or else if it fits enough."""
+    if sample.format:
+        named = [layout for layout in LAYOUTS if layout.name == sample.format]
+        return max(named, key=lambda layout: len(_fitting(layout, sample)), default=None)
+    best, most = None, 0
+    for layout in LAYOUTS:
+        if re.search(layout.hint, sample.text[:_HINTED_BYTES]):
+            starts = _fitting(layout, sample)
+            if len(starts) > most and _enough(layout, sample, starts):
+                best, most = layout, len(starts)
+    return best
+
+
+def _fitting(layout: Layout, sample: Sample) -> list[int]:
+    """Where each line that fits starts."""
+    from beam_sketch.sources.formats.layouts.matcher import Matcher
+
+    return Matcher(expression(layout.line, ())).scan(sample.text)[1][:, 0].tolist()
+
+
+def _enough(layout: Layout, sample: Sample, starts: list[int]) -> bool:
+    if not layout.runs_on:
+        return len(starts) * 2 >= len(sample.lines)
+    unindented = sum(line[0] not in b" \t" for line in sample.lines)
+    return len(starts) * (10 if sample.text[: starts[0]].count(b"\n") < 5 else 2) >= unindented
