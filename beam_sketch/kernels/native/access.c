@@ -2,10 +2,11 @@
 
 #include "spans.h"
 
-enum { IP, USER, TIME, METHOD, URL, PATH, PROTOCOL, STATUS, BYTES, REFERER, AGENT, VHOST, FIELDS };
+enum { IP, USER, TIME, METHOD, URL, PATH, PROTOCOL, STATUS, BYTES, REFERER, AGENT, VHOST, MIDDLE, EXTRA, FIELDS };
+enum { MOST_MIDDLE = 4, MOST_PORT_DIGITS = 5 };
 
 #define REQUEST_FIELDS (1 << METHOD | 1 << URL | 1 << PATH | 1 << PROTOCOL)
-#define TAIL_FIELDS (1 << REFERER | 1 << AGENT)
+#define TAIL_FIELDS (1 << REFERER | 1 << AGENT | 1 << EXTRA)
 
 /* Where one line's fields go. A line that turns out not to parse leaves its row to the next. */
 typedef struct {
@@ -13,6 +14,7 @@ typedef struct {
     unsigned asked;
     Span **columns;
     size_t row;
+    int host_second;
 } Output;
 
 INLINE void put(Output out, int field, Text from, Text to) {
@@ -26,11 +28,31 @@ INLINE void put_null(Output out, int field) {
 
 INLINE int is_method_letter(byte c) { return is_letter(c) || c == '_' || c == '-'; }
 
-/* Whether [p, end) is "ip ident user". */
-static int parse_client(Text p, Text end, Text limit, Output out) {
-    Text gap = find(p, end, limit, ' ');
+/* An address without its quotes, its port and its brackets. */
+static Span bare_address(Text text, Span written) {
+    Text p = text + written.start, end = text + written.end;
+    p += end - p > 1 && *p == '"';
+    end -= end - p > 1 && end[-1] == '"';
+    Text port = end;
+    while (port > p && is_digit(port[-1])) port--;
+    if (port < end && end - port <= MOST_PORT_DIGITS && port - p > 1 && port[-1] == ':') {
+        size_t size = (size_t)(port - 1 - p);
+        if (port[-2] == ']' || memchr(p, '.', size) || !memchr(p, ':', size)) end = port - 1;
+    }
+    if (end - p > 2 && *p == '[' && end[-1] == ']') p++, end--;
+    return (Span){(int32_t)(p - text), (int32_t)(end - text)};
+}
+
+INLINE void put_name(Output out, int field, Text from, Text to) {
+    put(out, field, from, to);
+    if (field == IP && out.asked & 1U << IP) out.columns[IP][out.row] = bare_address(out.text, out.columns[IP][out.row]);
+}
+
+/* Whether [p, end) is "ip ident user". The first of them goes to `field`. */
+static int parse_client(Text p, Text end, Text limit, int field, Output out) {
+    Text first = p, gap = find(p, end, limit, ' ');
     if (gap == p || gap == end) return 0;
-    put(out, IP, p, gap - (gap[-1] == ','));
+    Text last = gap - (gap[-1] == ',');
     while (gap[-1] == ',') {
         p = gap + 1;
         gap = find(p, end, limit, ' ');
@@ -39,23 +61,54 @@ static int parse_client(Text p, Text end, Text limit, Output out) {
     Text ident = gap + 1;
     gap = find(ident, end, limit, ' ');
     if (gap == ident || end - gap < 2) return 0;
+    if (gap - ident != 1 || *ident != '-') {
+        bool stamped = last - first > 13 && first[4] == '-' && first[10] == 'T' && first[13] == ':';
+        if (stamped || find(gap + 1, end, limit, ' ') != end) return 0;
+    }
+    put_name(out, field, first, last);
     put(out, USER, gap + 1, end);
-    return (gap - ident == 1 && *ident == '-') || find(gap + 1, end, limit, ' ') == end;
+    return 1;
 }
 
-/* Returns where the time starts, or NULL. */
-static Text parse_head(Text line, Text end, Text limit, Output out) {
+/* Whether [line, end) is all that may come before the time. */
+static int parse_head(Text line, Text end, Text limit, Output out) {
     put_null(out, VHOST);
-    Text bracket = line;
-    do {
-        bracket = find(bracket + 1, end, limit, '[');
-        if (bracket == end) return NULL;
-    } while (bracket[-1] != ' ');
-    if (parse_client(line, bracket - 1, limit, out)) return bracket + 1;
-    Text gap = find(line, bracket - 1, limit, ' ');
-    if (gap == line || gap == bracket - 1) return NULL;
-    put(out, VHOST, line, gap);
-    return parse_client(gap + 1, bracket - 1, limit, out) ? bracket + 1 : NULL;
+    if (parse_client(line, end, limit, IP, out)) return 1;
+    Text gap = find(line, end, limit, ' ');
+    if (gap == line || gap == end) return 0;
+    put_name(out, out.host_second ? IP : VHOST, line, gap);
+    return parse_client(gap + 1, end, limit, out.host_second ? VHOST : IP, out);
+}
+
+/* Returns where the time starts, or NULL. `close` gets its bracket, after which come a space and more. */
+INLINE Text find_time(Text p, Text end, Text limit, Text *close) {
+    for (;;) {
+        Text time = find(p + 1, end, limit, '[');
+        if (end - time < 2) return NULL;
+        p = time++;
+        if (p[-1] != ' ' || !is_digit(*time)) continue;
+        *close = p = find(time, end, limit, ']');
+        if (end - p < 3) return NULL;
+        if (p[1] == ' ' && (p[2] == '"' || find(time, p, limit, ':') < p)) return time;
+    }
+}
+
+/* Returns the end of ` 200 123` if that follows the quote, or NULL. */
+INLINE Text parse_result(Text quote, Text end, Output out) {
+    if (end - quote < 5 || quote[1] != ' ') return NULL;
+    Text status = quote + 2, p;
+    if (is_digit(status[0]) & is_digit(status[1]) & is_digit(status[2])) p = status + 3;
+    else if (*status == '-') p = status + 1;
+    else return NULL;
+    if (end - p < 2 || *p != ' ') return NULL;
+    put(out, STATUS, status, p);
+
+    Text size = p + 1;
+    for (p = size; p < end && is_digit(*p);) p++;
+    p += *size == '-';
+    if (p == size || (p < end && *p != ' ' && *p != '\t')) return NULL;
+    put(out, BYTES, size, p);
+    return p;
 }
 
 /* `query` is the first "?" at or after p, or any place from `end` on. */
@@ -91,32 +144,30 @@ INLINE void parse_tail(Text p, Text end, Text limit, Output out) {
         put(out, field, p + 2, quote);
         p = quote + (quote < end);
     }
+    put(out, EXTRA, p, end);
 }
 
 /* Whether the line parses never depends on what is asked: the parts that are skipped can hold anything. */
 INLINE int parse_line(Span line, Text limit, Output out) {
-    Text end = out.text + line.end;
-    Text time = parse_head(out.text + line.start, end, limit, out);
-    if (!time || !is_digit(*time)) return 0;
-    Text p = find(time, end, limit, ']');
-    if (end - p < 3 || memcmp(p + 1, " \"", 2)) return 0;
-    put(out, TIME, time, p);
+    Text end = out.text + line.end, close = NULL, time = find_time(out.text + line.start, end, limit, &close);
+    if (!time || !parse_head(out.text + line.start, time - 2, limit, out)) return 0;
+    put(out, TIME, time, close);
 
-    Text request = p + 3, quote = closing_quote(request, end, limit);
-    if (end - quote < 5 || quote[1] != ' ') return 0;
-    Text status = quote + 2;
-    if (is_digit(status[0]) & is_digit(status[1]) & is_digit(status[2])) p = status + 3;
-    else if (*status == '-') p = status + 1;
-    else return 0;
-    if (end - p < 2 || *p != ' ') return 0;
-    put(out, STATUS, status, p);
+    Text column = close + 2, quote, p;
+    for (int passed = 0;; passed++, column = p + 1) {
+        if (*column == '"') {
+            quote = closing_quote(column + 1, end, limit);
+            if ((p = parse_result(quote, end, out))) break;
+            for (p = column + 1; p < quote && is_method_letter(*p);) p++;
+            if (quote == end || (p > column + 1 && *p == ' ')) return 0; /* A request, with no result after it. */
+            p = quote + 1;
+        } else p = find_either(column, end, limit, ' ', '"');
+        if (passed == MOST_MIDDLE || p == column || end - p < 2 || *p != ' ') return 0;
+    }
+    if (column > close + 2) put(out, MIDDLE, close + 2, column - 1);
+    else put_null(out, MIDDLE);
 
-    Text size = p + 1;
-    for (p = size; p < end && is_digit(*p);) p++;
-    p += *size == '-';
-    if (p == size || (p < end && *p != ' ' && *p != '\t')) return 0;
-    put(out, BYTES, size, p);
-
+    Text request = column + 1;
     if (out.asked & REQUEST_FIELDS) parse_request(request, quote, find(request, quote, limit, '?'), out);
     if (out.asked & TAIL_FIELDS) parse_tail(p, end, limit, out);
     return 1;
@@ -160,12 +211,17 @@ AVX2 static int parse_usual(const Span *lines, int count, Text limit, Output out
         if (after == size || after > end || (*after != ' ' && after != end)) break;
 
         if (out.asked & ~(unsigned)(REQUEST_FIELDS | TAIL_FIELDS)) {
-            put(out, IP, line, gap);
+            if (out.asked & 1U << IP) {
+                uint32_t marks = wide_mask(line, ':') | wide_mask(line, '"') | (*line == '[');
+                Span address = {lines[row].start, (int32_t)(gap - out.text)};
+                out.columns[IP][out.row] = _tzcnt_u32(marks) < gap - line ? bare_address(out.text, address) : address;
+            }
             put(out, USER, gap + 3, gap + 4);
             put(out, TIME, time, time + TIME_SIZE);
             put(out, STATUS, quote + 2, quote + 5);
             put(out, BYTES, size, after);
             put_null(out, VHOST);
+            put_null(out, MIDDLE);
         }
         if (out.asked & REQUEST_FIELDS) parse_request(request, quote, find_wide(request, quote, '?', '?'), out);
         if (out.asked & TAIL_FIELDS) parse_tail(after, end, limit, out);
@@ -174,10 +230,10 @@ AVX2 static int parse_usual(const Span *lines, int count, Text limit, Output out
 }
 #endif
 
-static void scan_block(Walk *walk, Text wanted, size_t count, Buffer *lists) {
+static void scan_block(Walk *walk, Text wanted, size_t count, int host_second, Buffer *lists) {
     Text limit = walk->text + walk->size;
     Span *columns[FIELDS];
-    Output out = {walk->text, 0, columns, 0};
+    Output out = {walk->text, 0, columns, 0, host_second};
     for (size_t i = 0; i < count; i++) out.asked |= 1U << wanted[i];
     for (int lines; (lines = walk_next(walk)) >= 0 && reserve_spans(lists, VALUES + count, lines);) {
         Span *records = spans_in(&lists[RECORDS]);
@@ -200,7 +256,8 @@ KERNEL(scan) {
     Py_buffer *block = hold_view(held);
     Text wanted;
     Py_ssize_t count;
-    if (!PyArg_ParseTuple(args, "y*y#", block, &wanted, &count)) return NULL;
+    int host_second = 0;
+    if (!PyArg_ParseTuple(args, "y*y#|p", block, &wanted, &count, &host_second)) return NULL;
     for (Py_ssize_t i = 0; i < count; i++)
         if (wanted[i] >= FIELDS || memchr(wanted, wanted[i], (size_t)i))
             return refuse("a field is unknown or repeated");
@@ -208,9 +265,66 @@ KERNEL(scan) {
     Buffer *lists = walk ? hold_buffers(held, VALUES + (size_t)count) : NULL;
     if (!lists) return NULL;
     Py_BEGIN_ALLOW_THREADS
-    scan_block(walk, wanted, (size_t)count, lists);
+    scan_block(walk, wanted, (size_t)count, host_second, lists);
     Py_END_ALLOW_THREADS
     return spans_result(walk->newlines, lists, VALUES + count);
 }
 
-MODULE(access, NULL, EXPORT(scan))
+INLINE bool is_name_letter(byte c) { return is_method_letter(c) || is_digit(c) || c == '.'; }
+INLINE bool is_gap(byte c) { return c == ' ' || c == '\t'; }
+
+/* The "=" after a name that starts at p, or NULL. */
+INLINE Text equals_after(Text p, Text end) {
+    if (p == end || !(is_letter(*p) || *p == '_')) return NULL;
+    while (p < end && is_name_letter(*p)) p++;
+    return p < end && *p == '=' ? p : NULL;
+}
+
+/* The end of a value with no quotes, which takes in the rest of a list such as "a, b : c". */
+INLINE Text value_end(Text p, Text end, Text limit) {
+    for (Text start = p;;) {
+        p = find_either(p, end, limit, ' ', '\t');
+        bool comma = p > start && p[-1] == ',', colon = p > start && end - p > 3 && !memcmp(p, " : ", 3);
+        Text next = colon ? p + 3 : comma && end - p > 1 && *p == ' ' ? p + 1 : NULL;
+        if (!next || is_gap(*next) || *next == '"' || equals_after(next, end)) return p - comma;
+        p = next;
+    }
+}
+
+static void find_value(Text text, Span extra, Text limit, Text name, size_t length, Span *found) {
+    *found = NO_SPAN;
+    for (Text p = text + extra.start, end = text + extra.end; p < end;) {
+        if (is_gap(*p)) {
+            p++;
+            continue;
+        }
+        Text equals = equals_after(p, end), value = equals ? equals + 1 : p, after = value;
+        if (value < end && *value == '"') after = closing_quote(++value, end, limit);
+        else if (equals) after = value_end(value, end, limit);
+        if (equals && (size_t)(equals - p) == length && !memcmp(p, name, length))
+            *found = (Span){(int32_t)(value - text), (int32_t)(after - text)};
+        p = find_either(after, end, limit, ' ', '\t');
+    }
+}
+
+KERNEL(values) {
+    Py_buffer *block = hold_view(held), *extras = hold_view(held);
+    Text name;
+    Py_ssize_t length;
+    if (!PyArg_ParseTuple(args, "y*y*y#", block, extras, &name, &length) || !block_fits(block)) return NULL;
+    size_t count = (size_t)extras->len / sizeof(Span);
+    Span *spans = hold(held, calloc(count + 1, sizeof(Span)));
+    if (!spans) return NULL;
+    if (count) memcpy(spans, extras->buf, count * sizeof(Span));
+    for (size_t row = 0; row < count; row++)
+        if (spans[row].start < 0 || spans[row].start > spans[row].end || spans[row].end > block->len)
+            return refuse("a span lies outside the block");
+    Text text = block->buf;
+    Py_BEGIN_ALLOW_THREADS
+    for (size_t row = 0; row < count; row++)
+        find_value(text, spans[row], text + block->len, name, (size_t)length, &spans[row]);
+    Py_END_ALLOW_THREADS
+    return new_bytes(spans, count * sizeof(Span));
+}
+
+MODULE(access, NULL, EXPORT(scan), EXPORT(values))
