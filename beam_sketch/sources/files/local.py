@@ -1,57 +1,93 @@
-"""This machine's files, each pinned by its inode, its length and its first bytes."""
+"""This machine's files, each pinned by its inode, its length, and its first and last bytes."""
 
 from __future__ import annotations
 
 import errno
-import glob
+import io
 import os
 import stat
 import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sketches.atomic import write_atomically
 from beam_sketch.sources.files.storage import LogFile, shrank, vanished
+from beam_sketch.sources.files.walking import paths_of
 
 _FINGERPRINT_BYTES = 1024
 
 
 @dataclass(frozen=True, slots=True)
 class _Inode:
-    """A local file, with a checksum of its first bytes to show that it was emptied and written again."""
+    """A local file, with checksums of its first and last bytes to show that it was emptied and written again."""
 
     device: int
     number: int
     head: int = field(compare=False)
+    tail: int = field(compare=False)
+
+
+class _Watched(io.FileIO):
+    """A pinned file. It is checked after each read, so no byte of a later version is ever handed on."""
+
+    def __init__(self, file: LogFile) -> None:
+        super().__init__(file.path)
+        self._file = file
+
+    def read(self, size: int | None = -1) -> bytes:
+        data = super().read(size)
+        self.check()
+        return data
+
+    def readinto(self, buffer: Any) -> int:
+        count = super().readinto(buffer)
+        self.check()
+        return count
+
+    def check(self) -> None:
+        """Refuses a file that no longer holds what was pinned. It may have grown."""
+        path, size, then = self._file.path, self._file.size or 0, self._file.identity
+        now = _inode(self, size)
+        if os.fstat(self.fileno()).st_size < size:
+            raise shrank(path)
+        # The device is left out, because each machine numbers a shared mount in its own way.
+        if isinstance(then, _Inode) and (then.number, then.head, then.tail) != (
+            now.number,
+            now.head,
+            now.tail,
+        ):
+            raise SketchError(
+                f"{path}: the file was replaced while it was being read, as rotation does. "
+                "Run again, or count a copy."
+            )
 
 
 class LocalStorage:
     """This machine's files.
 
-    A folder stands for every regular file in or below it, but for hidden ones (`.name`). Links to
-    files are followed, and links to folders inside a folder are not. In a pattern, `**` crosses folders.
+    A folder stands for every regular file in or below it, but for hidden ones (`.name`). Links are
+    followed, but into no folder twice. In a pattern, `**` crosses folders.
     """
 
     def find(self, pattern: str) -> list[LogFile]:
         """The file of that name, or else the files in that folder or matching that pattern."""
         try:
-            return [_pin(path) for path in _paths(pattern)]
+            return [_pin(path) for path in paths_of(pattern, _refuse_folder)]
         except OSError as error:
             raise _unreadable(error.filename or pattern, error) from error
 
     def open(self, file: LogFile) -> BinaryIO:
-        """The file's bytes, unbuffered. Refuses a file that has gone, been replaced or shrunk."""
+        """The file's bytes, unbuffered. Refuses a file that has gone, and at each read one that was rewritten."""
         try:
-            raw = open(file.path, "rb", buffering=0)  # noqa: SIM115
+            raw = io.FileIO(file.path) if file.size is None else _Watched(file)
         except FileNotFoundError as error:
             raise vanished(file.path) from error
         except OSError as error:
             raise _unreadable(file.path, error) from error
         try:
-            if file.size is not None:
-                _check_unchanged(raw, file, file.size)
+            if isinstance(raw, _Watched):
+                raw.check()
         except BaseException:
             raw.close()
             raise
@@ -96,36 +132,6 @@ class LocalStorage:
 LOCAL = LocalStorage()
 
 
-def _paths(pattern: str) -> Iterator[str]:
-    if not os.path.lexists(pattern):
-        pattern = os.path.expanduser(pattern)  # A quoted pattern keeps its ~ from the shell.
-    names = [pattern] if os.path.lexists(pattern) else _matches(pattern)
-    seen = set()
-    for name in names:
-        for path in _walk(name) if os.path.isdir(name) else [name]:
-            if path not in seen:  # `**` matches both a folder and the files in it.
-                seen.add(path)
-                yield path
-
-
-def _matches(pattern: str) -> list[str]:
-    """Matches below the deepest folder that exists by name, so that `logs [old]/*.gz` works."""
-    folder = os.path.dirname(pattern)
-    while folder and not os.path.isdir(folder) and folder != os.path.dirname(folder):
-        folder = os.path.dirname(folder)
-    return sorted(glob.glob(glob.escape(folder) + pattern[len(folder) :], recursive=True))
-
-
-def _walk(folder: str) -> Iterator[str]:
-    with os.scandir(folder) as listing:
-        entries = sorted((each for each in listing if each.name[0] != "."), key=lambda each: each.name)
-    for entry in entries:
-        if entry.is_dir(follow_symlinks=False):
-            yield from _walk(entry.path)
-        elif entry.is_file():
-            yield entry.path
-
-
 def _pin(path: str) -> LogFile:
     status = os.stat(path)
     stream = LogFile(path, None, (status.st_dev, status.st_ino))
@@ -139,24 +145,20 @@ def _pin(path: str) -> LogFile:
         return LogFile(path, status.st_size, _inode(raw, status.st_size), status.st_mtime)
 
 
-def _inode(raw: BinaryIO, size: int) -> _Inode:
-    status = os.fstat(raw.fileno())
-    raw.seek(0)
-    head = raw.read(min(size, _FINGERPRINT_BYTES))
-    raw.seek(0)
-    return _Inode(status.st_dev, status.st_ino, zlib.crc32(head))
+def _inode(raw: io.FileIO, size: int) -> _Inode:
+    status, place, length, sums = os.fstat(raw.fileno()), raw.tell(), min(size, _FINGERPRINT_BYTES), []
+    for start in (0, size - length):
+        raw.seek(start)
+        sums.append(zlib.crc32(os.read(raw.fileno(), length)))
+    raw.seek(place)
+    return _Inode(status.st_dev, status.st_ino, *sums)
 
 
-def _check_unchanged(raw: BinaryIO, file: LogFile, size: int) -> None:
-    if os.fstat(raw.fileno()).st_size < size:
-        raise shrank(file.path)
-    then, now = file.identity, _inode(raw, size)
-    # The device is left out, because each machine numbers a shared mount in its own way.
-    if isinstance(then, _Inode) and (then.number, then.head) != (now.number, now.head):
-        raise SketchError(
-            f"{file.path}: the file was replaced while it was being read, as rotation does. "
-            "Run again, or count a copy."
-        )
+def _refuse_folder(path: str, error: OSError) -> None:
+    raise SketchError(
+        f"{path}: cannot read it ({error.strerror or error}), so logs in it would go uncounted. "
+        "Get the right to read it, or name only what can be read."
+    ) from error
 
 
 def _unreadable(path: str, error: OSError) -> SketchError:
@@ -164,10 +166,16 @@ def _unreadable(path: str, error: OSError) -> SketchError:
 
 
 def survey(pattern: str) -> tuple[list[LogFile], dict[str, SketchError]]:
-    """What `LOCAL.find` gives, for a folder that is in use: files that cannot be pinned come second, by name."""
+    """What `LOCAL.find` gives, for a folder that is in use: what cannot be read comes second, by name."""
     files, unreadable = [], {}
+
+    def note_folder(path: str, error: OSError) -> None:
+        if path == pattern or not isinstance(error, PermissionError):
+            _refuse_folder(path, error)
+        unreadable[path] = _unreadable(path, error)
+
     try:
-        for path in _paths(pattern):
+        for path in paths_of(pattern, note_folder):
             try:
                 files.append(_pin(path))
             except (FileNotFoundError, PermissionError) as error:
