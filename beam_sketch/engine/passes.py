@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from beam_sketch.columns.batches import Chunk
 from beam_sketch.engine.cells import Cell, Cells, Summaries, by_cell
+from beam_sketch.engine.census import check_windows
 from beam_sketch.engine.scan import Placed, scan
 from beam_sketch.engine.stopping import Stop
 from beam_sketch.model.errors import SketchError
@@ -67,6 +68,8 @@ class ThisProcess:
         results, stop = [], self._stop
         with self._progress("Reading", _size(sides)) as advance:
             for plans in _planned(sides, request):
+                if request.timing.window is not None:
+                    check_windows(plans, request.timing.window)
                 with (
                     stop.deferred() if stop else nullcontext(),
                     closing(scan(plans, self._threads)) as chunks,
