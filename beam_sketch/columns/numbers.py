@@ -184,5 +184,5 @@ def _weight(text: str, decimal: str | None, typed: bool) -> Parts | None:
 def _ambiguous(text: str) -> ValueError:
     return ValueError(
         f"is ambiguous: its {text[-4]!r} could be a decimal mark or separate thousands. Write whole numbers "
-        "as digits alone, and the field's other numbers with as many decimals each"
+        "as digits alone, and fractions with more or fewer than three decimals"
     )

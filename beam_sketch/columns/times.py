@@ -53,7 +53,7 @@ _ORDERS = {
     "ymd": ("first", "middle", "last"),
 }
 
-_OK, _MISSING, _UNREADABLE, _AMBIGUOUS, _TWO_YEARS, _ZONE, _SERIAL, _ROUNDED, _NO_LEAP = range(9)
+_OK, _MISSING, _UNREADABLE, _AMBIGUOUS, _TWO_YEARS, _ZONE, _SERIAL, _ROUNDED, _NO_LEAP, _FAR = range(10)
 _REASONS = {
     _UNREADABLE: "is not a date and time. Write times like 2026-03-04 10:00:00, or as epoch seconds",
     _AMBIGUOUS: "is ambiguous: it could be day/month or month/day, and no date at hand shows "
@@ -64,6 +64,8 @@ _REASONS = {
     "dates, like 2026-03-04 10:00:00, and save it again",
     _ROUNDED: "was rounded by a spreadsheet. Format the column as a number, and save it again",
     _NO_LEAP: "is not a date in the year that `year=` gives",
+    _FAR: f"is out of range: years run from {_YEARS.start} to {_YEARS.stop - 1}. If it stands for no time, "
+    "leave such records out by their text, with `where=` and `!~`",
 }
 
 
@@ -95,6 +97,8 @@ class Clock:
     def __post_init__(self) -> None:
         find_zone(self.timezone)
         if self.year is not None and self.year not in _YEARS:
+            if isinstance(self.year, int) and self.year >= _YEARS.stop:
+                raise SketchError(f"The year {self.year} is out of range. Give one up to {_YEARS.stop - 1}.")
             raise SketchError(f"{self.year!r} is not a year. Give all four digits, like 2026.")
 
     def settled(self, sample: pa.Array) -> Clock:
@@ -185,7 +189,7 @@ class Clock:
         seconds *= in_range
         if not getattr(column.type, "tz", None):
             seconds -= offsets(find_zone(self.timezone), seconds)
-        states = np.where(valid, np.where(in_range, _OK, _UNREADABLE), _MISSING)
+        states = np.where(valid, np.where(in_range, _OK, _FAR), _MISSING)
         return (seconds * _SECOND + rest) * (states == _OK), states
 
     def _scientific(self, values: list[bytes]) -> tuple[np.ndarray, np.ndarray]:
@@ -249,7 +253,10 @@ class Clock:
         if spelling.width("year"):
             year = _year(spelling, rows, "year")
             dates = _dates(year, month, day)
-            return dates.days, np.where(dates.valid, _OK, np.where(year <= 1, _MISSING, _UNREADABLE))
+            if dates.valid.all():
+                return dates.days, np.full(len(rows), _OK)
+            exists = _dates(2000 + year % 400, month, day).valid  # The calendar repeats.
+            return dates.days, np.select([dates.valid, year <= 1, exists], [_OK, _MISSING, _FAR], _UNREADABLE)
         if self.year is not None:
             dates = _dates(np.full(len(rows), self.year), month, day)
             leap_day = (month == 2) & (day == 29)
@@ -277,6 +284,9 @@ class Clock:
             for order, dates in readings.items():
                 dates.valid[last & ~first & year_last if order == "ymd" else first & ~last] = False
         days, states = np.zeros(len(rows), np.int64), np.full(len(rows), _UNREADABLE)
+        if spelling.width("last") == 4:
+            year = _year(spelling, rows, "last")
+            states[(year < _YEARS.start) | (year >= _YEARS.stop)] = _FAR
         for order, dates in readings.items():
             differs = dates.valid & (states == _OK) & (dates.days != days)
             fresh = dates.valid & (states == _UNREADABLE)
@@ -302,7 +312,7 @@ def looks_like_time(text: str | bytes) -> bool:
     micros, states = Clock()._read(text_column([value]))
     if spelling.width("epoch"):
         return bool(10**15 <= micros[0] < 3 * 10**15)
-    return bool(states[0] != _UNREADABLE)
+    return bool(states[0] != _UNREADABLE and (states[0] != _FAR or b"9999" in value))
 
 
 def _fraction(spelling: Spelling, rows: np.ndarray) -> np.ndarray:
