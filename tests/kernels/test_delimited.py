@@ -67,3 +67,37 @@ def test_what_the_csv_module_writes_comes_back_wherever_the_blocks_are_cut(kerne
 def test_a_column_outside_the_table_is_refused(columns):
     with pytest.raises(ValueError, match="outside the table"):
         native.scan(exact(b"a,b\n"), True, columns, b",", 2, 2, b"")
+
+
+def test_the_search_for_headers_agrees_with_its_twin():
+    rng, found = random.Random(5), 0
+    pieces = (
+        b"a",
+        b"B",
+        b"ab",
+        b",",
+        b",",
+        b",a,",
+        b'"',
+        b" ",
+        b"#",
+        b"\n",
+        b"\r\n",
+        b"\xef\xbb\xbf",
+        b"x" * 63,
+    )
+    for _ in range(3000 * ROUNDS):
+        block = soup(rng, pieces, 25) + b"\n"
+        rows = b"".join(twin.scan(block, True, (), b",", 2, 3, b"h")[2:4])
+        arguments = (rows, b",", b"a\nab\nb\n", rng.choice((1, 2, 99)))
+        spans = native.headers(exact(block), *arguments)
+        assert spans == twin.headers(block, *arguments), (block, arguments)
+        found += bool(spans)
+    assert found > 100
+
+
+@pytest.mark.parametrize("kernel", [native, twin])
+@pytest.mark.parametrize("span", [(-1, 3), (0, 2), (0, 4), (3, 1)])
+def test_the_search_for_headers_takes_only_whole_rows(kernel, span):
+    with pytest.raises(ValueError, match="end of a line"):
+        kernel.headers(exact(b"a,b\n"), np.array(span, np.int32).tobytes(), b",", b"a\n", 2)

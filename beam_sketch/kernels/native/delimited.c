@@ -158,4 +158,64 @@ KERNEL(scan) {
     return scan_result(line - base, newlines, out, count);
 }
 
-MODULE(delimited, NULL, EXPORT(scan))
+INLINE bool is_padding(byte c) { return c == ' ' || c == '"' || c == '#'; }
+INLINE byte folded(byte c) { return is_letter(c) ? c | LOWER_CASE : c; }
+
+typedef struct {
+    Text text, end;                      /* Each name ends in LF. */
+    uint64_t lengths[UINT8_MAX + 1];     /* By first byte, a bit for each length, which spares most searches. */
+} Names;
+
+INLINE uint64_t length_bit(ptrdiff_t length) { return 1ULL << (length & 63); }
+
+INLINE bool is_name(const Names *names, Text p, Text end) {
+    while (p < end && is_padding(*p)) p++;
+    while (p < end && is_padding(end[-1])) end--;
+    if (p == end || !(names->lengths[folded(*p)] & length_bit(end - p))) return false;
+    for (Text name = names->text, stop; name < names->end; name = stop + 1) {
+        Text at = p;
+        for (stop = name; at < end && *stop != '\n' && *stop == folded(*at); stop++) at++;
+        if (at == end && *stop == '\n') return true;
+        while (*stop != '\n') stop++;
+    }
+    return false;
+}
+
+KERNEL(headers) {
+    Py_buffer *block = hold_view(held), *rows = hold_view(held);
+    byte delimiter;
+    Names names = {0};
+    Py_ssize_t size, reach;
+    if (!PyArg_ParseTuple(args, "y*y*cy#n", block, rows, &delimiter, &names.text, &size, &reach)) return NULL;
+    names.end = names.text + size;
+    if (!size || names.end[-1] != '\n') return refuse("each name must end in LF");
+    for (Text name = names.text, stop; name < names.end; name = stop + 1) {
+        stop = memchr(name, '\n', (size_t)(names.end - name));
+        names.lengths[*name] |= length_bit(stop - name);
+    }
+    Buffer *out = hold_buffers(held, 1);
+    if (!out) return NULL;
+    Text base = block->buf;
+    bool outside = false;
+    Py_BEGIN_ALLOW_THREADS
+    for (size_t row = 0; row < (size_t)rows->len / sizeof(Span); row++) {
+        Span span;
+        memcpy(&span, (const byte *)rows->buf + row * sizeof span, sizeof span);
+        if ((outside = span.start < 0 || span.end < span.start || span.end >= block->len)) break;
+        Text p = base + span.start, end = base + span.end;
+        if ((outside = *end != '\n' && (*end != '\r' || span.end + 1 == block->len || end[1] != '\n'))) break;
+        if (end - p >= 3 && !memcmp(p, "\xEF\xBB\xBF", 3)) p += 3;
+        for (Py_ssize_t cell = 0, known = 0; p <= end && (known || cell < reach); cell++) {
+            Text stop = next_or_newline(p, base + block->len, delimiter);
+            if ((known += is_name(&names, p, stop < end ? stop : end)) == 2) {
+                append(out, &span, sizeof span);
+                break;
+            }
+            p = stop + 1;
+        }
+    }
+    Py_END_ALLOW_THREADS
+    return outside ? refuse("a span does not end at the end of a line") : bytes_of(out);
+}
+
+MODULE(delimited, NULL, EXPORT(scan), EXPORT(headers))

@@ -9,6 +9,8 @@ import re
 from enum import Enum, auto
 from typing import Any
 
+import numpy as np
+
 from beam_sketch.kernels.twin.cells import BOM, Scanned, cells, packed, text_of
 
 _NO_QUOTES, _LOOSE_QUOTES, _STRICT_QUOTES = range(3)
@@ -79,6 +81,23 @@ def scan(
         start = last + 1
     values = [cells([(row[i] or None) if i < len(row) else None for row in rows]) for i in columns]
     return start, text.count(b"\n", 0, start), packed(records), packed(unparsed), values
+
+
+def headers(block: Any, rows: Any, delimiter: bytes, names: bytes, reach: int) -> bytes:
+    """Those spans of rows in which two cells are `names`, and one of the first `reach` is.
+
+    Each name is in lower case and ends in LF. Quotes hide no delimiter here, and line breaks divide cells too.
+    """
+    if not names.endswith(b"\n"):
+        raise ValueError("each name must end in LF")
+    text, known, found = bytes(block), set(names.split(b"\n")) - {b""}, []
+    for start, end in np.frombuffer(rows, np.int32).reshape(-1, 2).tolist():
+        if not (0 <= start <= end and text.startswith((b"\n", b"\r\n"), end)):
+            raise ValueError("a span does not end at the end of a line")
+        row = text[start:end].removeprefix(BOM).replace(b"\n", delimiter).split(delimiter)
+        if any(cell.strip(b' "#').lower() in known for cell in row[:reach]):
+            found += [start, end] * (sum(cell.strip(b' "#').lower() in known for cell in row) > 1)
+    return packed(found)
 
 
 class _Table:

@@ -4,6 +4,7 @@
 - The header is the row near the top that has a field which was asked for by name. Failing that, it is a row
   of words over numbers or times, or of usual names such as `host`. Titles above it are passed over, and so
   are copies of it, blank lines and rows of empty cells. With no header, columns go by number.
+- A later header, as where exports were joined, may order the columns afresh, add some or drop some.
 - Quotes follow RFC 4180, with line breaks and doubled quotes inside. A quote that is never closed costs only
   its own line: unparsed in CSV, and text in TSV. Spaces around a cell are dropped, unless they are in quotes.
 - An empty cell is missing, and so are the cells that a short row lacks. A row with text beyond the header's
@@ -24,17 +25,15 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from beam_sketch import kernels
 from beam_sketch.columns.values import spans, text_column
-from beam_sketch.sources.formats.cells import as_scan
 from beam_sketch.sources.formats.dating import is_time, time_field
+from beam_sketch.sources.formats.exports import TOTAL, Exports
 from beam_sketch.sources.formats.format import Format, Sample, Scan, Scanner, usual_message_field
 from beam_sketch.sources.formats.tables import Layout, find_table, name_of
 from beam_sketch.sources.limits import MAX_RECORD_BYTES, BadRecord
 
 _NO_QUOTES, _LOOSE_QUOTES, _STRICT_QUOTES = range(3)
 _JOINED = "datetime"
-_TOTAL = rb'[\s",;|]*+(?:Totals?|TOTALS?|Grand [Tt]otal|Sum):?"?[\t,;|][-+\d\s.,;|"%$]*+'
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +70,7 @@ class Delimited(Format):
         stamp = None if _JOINED in map(str.casefold, names) else _date_and_time(examples)
         labels = names or {str(number): number for number in range(1, width + 1)}
         timed = time_field({name: examples[number - 1] for name, number in labels.items()})
-        totals = sum(bool(re.fullmatch(_TOTAL, sample.text[row.start : row.end])) for row in table.rows[:-1])
+        totals = sum(bool(re.fullmatch(TOTAL, sample.text[row.start : row.end])) for row in table.rows[:-1])
         return cls(
             name="tsv" if table.delimiter == "\t" else "csv",
             fields=(*names, _JOINED) if stamp else tuple(names),
@@ -96,31 +95,22 @@ class Delimited(Format):
         return tuple(names.get(each, each) if isinstance(each, int) else each for each in parts)
 
     def scanner(self, fields: Sequence[str | int]) -> Scanner:
-        kernel = kernels.load("delimited")
         known: dict[str | int, tuple[int, ...]] = {_JOINED: self.stamp} if self.stamp else {}
         known |= {name: (number,) for name, number in zip(self.fields, self.numbers, strict=False)}
         parts = [(field,) if isinstance(field, int) else known[field] for field in fields]
         wanted = tuple(number - 1 for part in parts for number in part)
         # With no header there is nothing to repeat, even if a message was once taken for one.
-        layout = (self.delimiter, self.quotes, self.columns, self.header if self.body else b"")
+        header = self.header if self.body else b""
+        exports = Exports(self.delimiter, self.quotes, self.columns, header, wanted, self.may_total)
 
         def scan(block: memoryview, final: bool) -> Scan:
-            found = as_scan(kernel.scan(block, final, wanted, *layout))
+            found = exports.scan(block, final)
             if len(block) - found.consumed > MAX_RECORD_BYTES:
                 limit = f"the limit of {MAX_RECORD_BYTES >> 20} MiB for a record"
-                raise BadRecord(found.consumed, f"a quote opens here, and is not closed within {limit}.")
-            if self.may_total and len(found.records):
-                start, end = found.records[-1].tolist()
-                if re.fullmatch(_TOTAL, bytes(block[start:end])):
-                    # Only the end of the file shows that a row is the last, so until then it is held back.
-                    rest = as_scan(kernel.scan(block[:start], True, wanted, *layout))
-                    later = found.unparsed[found.unparsed[:, 0] > start]
-                    unparsed = np.concatenate([rest.unparsed, found.records[-1:], later])
-                    found = (
-                        found._replace(columns=rest.columns, records=rest.records, unparsed=unparsed)
-                        if final
-                        else rest
-                    )
+                raise BadRecord(
+                    found.consumed,
+                    f"a quote opens here, and is not closed within {limit}. Close it, or give `format=lines`.",
+                )
             cells = iter(found.columns)
             columns = [next(cells) if len(part) == 1 else _joined(next(cells), next(cells)) for part in parts]
             return found._replace(columns=columns)

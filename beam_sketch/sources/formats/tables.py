@@ -12,6 +12,7 @@ from typing import NamedTuple
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.formats.dating import is_time
 from beam_sketch.sources.formats.format import Sample
+from beam_sketch.sources.formats.punctuation import is_running_text
 
 MAX_COLUMNS = 1_000_000
 _DELIMITERS = "\t;,|"  # The rarer in running text, the earlier; but pipes also join lists inside cells.
@@ -71,7 +72,12 @@ def find_table(sample: Sample) -> Layout | None:
             share = sum(1 < len(row.cells) <= width for row in rows) / len(rows)
         score = (width > 1, named, round(share, 1), table.header is not None, width * (delimiter == "\t"))
         plausible = width > 1 and (
-            named or (share >= (0.6 if table.header else 0.8) and not _is_prose(table, sample.text))
+            named
+            or (
+                share >= (0.6 if table.header else 0.8)
+                and not _is_prose(table, sample.text)
+                and not _is_log(table, sample.text)
+            )
         )
         if (chosen or plausible or (sample.format and width > 1)) and (best is None or score > best_score):
             best, best_score = table, score
@@ -161,9 +167,13 @@ def _table(rows: list[Row], delimiter: str, asked: set[str], skip: int) -> Layou
     header = rows[place]
     if rows[place + 1 :] and re.fullmatch(r"[-+=:]*---[-+=:]*", "".join(rows[place + 1].cells)[:500]):
         place += 1  # The rule under the header of a Markdown or psql table.
-    return Layout(
-        delimiter, header, [row for row in rows[place + 1 :] if row.cells != header.cells], rows[place].end
-    )
+    return Layout(delimiter, header, _without_copies(rows[place + 1 :], header), rows[place].end)
+
+
+def _without_copies(rows: list[Row], header: Row) -> list[Row]:
+    """A copy of the header may have its names in another order."""
+    names = sorted(header.cells)
+    return [row for row in rows if len(row.cells) != len(names) or sorted(row.cells) != names]
 
 
 def _named(row: Row, asked: set[str]) -> int:
@@ -172,7 +182,7 @@ def _named(row: Row, asked: set[str]) -> int:
 
 def _is_header(row: Row, below: list[Row], presumed: bool = False) -> bool:
     """Whether a row is names: words that stand over numbers or times, or words that headers usually have."""
-    below = [each for each in below[:30] if each.cells != row.cells]
+    below = _without_copies(below[:30], row)
     columns = [
         (name, [each.cell(place) for each in below if each.cell(place)])
         for place, name in enumerate(row.cells)
@@ -220,3 +230,14 @@ def _is_prose(table: Layout, text: bytes) -> bool:
         for row in table.rows
         if len(row.cells) > 1
     )
+
+
+def _is_log(table: Layout, text: bytes) -> bool:
+    """Whether most rows are a log's lines or JSON, in which the delimiter turns up by chance."""
+    if table.delimiter == "\t":
+        return False
+    rows = [table.header, *table.rows[:30]] if table.header else table.rows[:30]
+    if table.header and _is_header(table.header, table.rows):
+        rows = [table.header]  # Under true names, cells may hold anything.
+    lines = [text[row.start : row.end][:2000].decode("utf-8", "replace").strip() for row in rows]
+    return sum(is_running_text(line, table.delimiter) for line in lines) * 2 > len(rows)
