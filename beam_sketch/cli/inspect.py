@@ -74,11 +74,14 @@ def _log_facts(log: Description, file: LogFile, args: Arguments) -> Facts:
     words = ["top", _operand(file)]
     if log.key is not None:
         words += ["--field" if log.key.isdigit() and log.key.isascii() else "--key", log.key]
+    words += ["--where", log.where] if log.where else []
     for name in ("format", "delimiter"):
         words += [f"--{name}", value] if (value := getattr(args, name)) else []
     return {
         "file": file.path,
         "format": log.format,
+        "layers": list(log.layers),
+        **({"sources": dict(log.sources)} if log.sources else {}),
         "compression": log.compression,
         "encoding": log.encoding,
         "time": log.time_field,
@@ -93,11 +96,13 @@ def _log_lines(facts: Facts) -> Iterator[str]:
     if facts["format"] == "empty":
         yield f"{facts['file']}: empty"
         return
-    yield f"{facts['file']}: " + ", ".join(
-        filter(None, (facts[x] for x in ("format", "compression", "encoding")))
-    )
+    layers = " inside ".join(reversed(facts["layers"]))
+    yield f"{facts['file']}: " + ", ".join(filter(None, (layers, facts["compression"], facts["encoding"])))
     extent = "In all" if sample["complete"] else "Sampled from its start"
     yield f"{extent}: {plural(sample['records'], 'record')}, and {plural(sample['unparsed'], 'unparsed line')}."
+    if "sources" in facts:
+        listed = ", ".join(f"{test} ({format})" for test, format in facts["sources"].items())
+        yield f"It mixes formats. Choose one with --where: {listed}."
     if facts["time"] is not None:
         yield f"--window takes the time from the field {facts['time']!r}."
     yield ""

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
+from beam_sketch.columns.query import call_in
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.files.blocks import Block, refusal
+from beam_sketch.sources.formats.envelopes.choosing import layered_formats, share_parsed
 from beam_sketch.sources.formats.format import Format, Sample, Scanner
 from beam_sketch.sources.formats.lines import Lines
 from beam_sketch.sources.formats.registry import matching_formats
@@ -52,7 +54,7 @@ def _likeliest(sample: Sample, request: Request) -> Reading:
     first_error = fallback = None
     for format in candidate_formats(sample, request):
         try:
-            reading = reading_in(format, request, sample.name)
+            reading = reading_in(_narrowed(format, request), request, sample.name)
         except UnknownField as error:
             first_error = first_error or error
             continue
@@ -67,12 +69,22 @@ def _likeliest(sample: Sample, request: Request) -> Reading:
     raise first_error or SketchError(f"{sample.name} is not in the format {request.hints.format}.")
 
 
+def _narrowed(format: Format, request: Request) -> Format:
+    if any(query.wide == "all" for query in request.queries):
+        return format
+    return format.for_fields([field for field in request.fields if not call_in(field)])
+
+
 def usual_format(sample: Sample, request: Request) -> Format:
     """The format for one who names no field."""
     formats = candidate_formats(sample, request)
     format = next(formats, None)
     if format is None:
         raise SketchError(f"{sample.name} is not in the format {request.hints.format}.")
+    if format.name == "syslog" and not request.hints.format:
+        # Where nearly every message is in one format, that has more to offer. Any text may hold a level.
+        inner = next((each for each in formats if each.layers[:-1] == format.layers), format)
+        return inner if inner.name != "app" and share_parsed(inner, sample) >= 0.9 else format
     if format.name == "app" and "level" not in format.fields:
         # Pairs after a timestamp, as Heroku writes them, offer more than a bare message.
         for pairs in (each for each in formats if each.name == "logfmt"):
@@ -97,7 +109,11 @@ def candidate_formats(sample: Sample, request: Request) -> Iterator[Format]:
         raise SketchError(f"{sample.name} is not a Parquet file. Leave out `format=` to detect what it is.")
     chosen = hints.format or ("csv" if hints.delimiter else None)
     asked = tuple(name for name in request.fields if isinstance(name, str) and not name.isdigit())
-    yield from matching_formats(replace(sample, asked=asked, format=chosen, delimiter=hints.delimiter))
+    shared = (each for query in request.queries[:1] for each in query.where if each.kind != "time")
+    conditions = tuple(each for each in shared if all(each in query.where for query in request.queries))
+    yield from layered_formats(
+        replace(sample, asked=asked, format=chosen, delimiter=hints.delimiter, conditions=conditions)
+    )
     if chosen is None:
         # A table of one column, or with no rows, shows itself only by having the field that was asked for.
         try:

@@ -49,7 +49,7 @@ class MessageParser:
             # A stray message may have set the format, or the producer may have changed it.
             texts = [each.text.encode(errors="surrogateescape") for each in rejects]
             self._detect(texts[:_SAMPLE_MESSAGES])
-            if self._reading and self._reading.format.name != known.format.name:
+            if self._reading and self._reading.format.layers != known.format.layers:
                 more, rejects = self._parse_all(texts, self._reading)
                 parts += more
             else:

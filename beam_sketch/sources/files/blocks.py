@@ -72,6 +72,7 @@ class Cutter:
         self._view = memoryview(self._buffer)
         self._base = first  # The offset of the buffer's first byte.
         self._start = self._end = 0  # The part of the buffer that is not yet consumed.
+        self._reach = 0  # How much of the consumed text stays in the buffer.
         self._ended = False
         self._line: int | None = 1
         self.cr_ends = False  # Whether lines end in a lone CR, which is then read as LF.
@@ -111,6 +112,7 @@ class Cutter:
         Only that range knows its line numbers. If `numbered`, the others count from 1 at their first record.
         """
         body = self._first + format.body
+        self._reach = format.reach and format.reach + 1
         if start == 0:
             self._move_to(self._first)
             self._line = 1
@@ -170,7 +172,10 @@ class Cutter:
         """Moves to the first record at or after `start`, and says whether it begins before `stop`."""
         if (stop is not None and start >= stop) or (self._size is not None and start >= self._size):
             return False
-        self._move_to(start - 1)
+        self._move_to(max(start - 1 - self._reach, self._first))
+        while self._reach and self._base + self._end < start and not self._ended:
+            self._read(start - self._base - self._end)
+        self._start = min(start - 1 - self._base, self._end)
         while True:
             end = max(self._buffer.rfind(b"\n", self._start, self._end) + 1, self._start)
             cut, found = self._find_record(format, start, end)
@@ -197,10 +202,17 @@ class Cutter:
             start = buffer.find(b"\n", start - 1, end) + 1 or end
         while start < end:
             after = buffer.index(b"\n", start, end) + 1
-            if format.starts_record(bytes(self._view[start : after - 1])):
+            if format.starts_record(bytes(self._view[start : after - 1])) and not self._awaits(format, start):
                 return start, True
             start = after
         return end, False
+
+    def _awaits(self, format: Format, start: int) -> bool:
+        """Whether the lines that begin within reach before this one leave a record unfinished."""
+        if not self._reach:
+            return False
+        first = 0 if start < self._reach else self._buffer.index(b"\n", start - self._reach, start) + 1
+        return format.awaits_more(self._view[first:start])
 
     def _check_progress(self) -> None:
         # What is held back may be a whole record and the start of the line after it.
@@ -245,14 +257,15 @@ class Cutter:
             self._end += 1
 
     def _make_room(self, room: int) -> None:
-        held = self._end - self._start
+        kept = min(self._start, self._reach)
+        first, held = self._start - kept, self._end - self._start + kept
         if held + room > len(self._buffer):
             self._buffer = bytearray(held + max(held, room + 4 * _OVERSHOOT))
-        elif not self._start:
+        elif not first:
             return
         view = memoryview(self._buffer)
-        view[:held] = self._view[self._start : self._end]
-        self._view, self._base, self._start, self._end = view, self.offset, 0, held
+        view[:held] = self._view[first : self._end]
+        self._view, self._base, self._start, self._end = view, self._base + first, kept, held
 
     def _ends_lines_in_cr(self) -> bool:
         # The last byte decides nothing: an LF may be the one that `_read` added, and a CR half of a CRLF.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
@@ -10,6 +11,7 @@ from typing import BinaryIO, NamedTuple
 
 import pyarrow as pa
 
+from beam_sketch.columns.query import Query
 from beam_sketch.columns.template import templates
 from beam_sketch.columns.text import column_spans, gather, texts_of
 from beam_sketch.model.errors import SketchError
@@ -23,7 +25,13 @@ from beam_sketch.sources.request import Request
 _MAX_FIELDS = 200
 _MAX_WORDS = 12
 _SHOWN_VALUES = 3
-_GOOD_KEYS = ("path", "program", "id.orig_h", "query", "url", "ip", "host", "user", "event", "type")
+_GOOD_KEYS = (
+    *("path", "program", "id.orig_h", "query", "url", "ip", "host", "user", "event", "type"),
+    *("syslog_identifier", "_systemd_unit", "eventname"),
+)
+_BOOKKEEPING = r"(?i)^_|(?:^|[._ -])(?:[ptug]?id|thread|version)$|(?-i:[a-z]I[Dd])$"
+_SOURCES = ("service", "container", "stream", "program", "file")
+_MAX_SOURCES = 12
 
 
 class SampledField(NamedTuple):
@@ -51,6 +59,9 @@ class Description:
         records: How many records the sample held.
         unparsed: How many more did not parse.
         complete: Whether the sample is the whole log.
+        envelopes: The layers round the format, from the outermost.
+        sources: Where an envelope's sources differ in format, a condition for each, and its format.
+        where: One of those conditions, under which `key` can be counted.
     """
 
     name: str
@@ -63,6 +74,14 @@ class Description:
     records: int = 0
     unparsed: int = 0
     complete: bool = True
+    envelopes: tuple[str, ...] = ()
+    sources: tuple[tuple[str, str], ...] = ()
+    where: str | None = None
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        """The envelopes, and then the format."""
+        return (*self.envelopes, self.format)
 
 
 def describe_log(
@@ -91,6 +110,7 @@ def _describe(raw: BinaryIO, name: str, size: int | None, request: Request) -> D
         return Description(name, "empty", text.compression, text.encoding)
 
     format = usual_format(sample, request)
+    sources = _mixed_sources(sample, request, format)
     asked: list[str | int] = [*format.fields] or [*range(1, format.columns + 1)]
     asked = asked[:_MAX_FIELDS]
     block, scan, *_ = scan_sample(sample, format, format.scanner(asked))
@@ -102,6 +122,7 @@ def _describe(raw: BinaryIO, name: str, size: int | None, request: Request) -> D
             columns[str(number)] = words
     columns.setdefault("template", templates(columns.get(format.message_field or "", lines)))
     fields = tuple(_field(field, column) for field, column in columns.items())
+    outer = {*getattr(format, "own", ()), *getattr(getattr(format, "inner", None), "own", ())}
     return Description(
         name,
         format.name,
@@ -109,11 +130,28 @@ def _describe(raw: BinaryIO, name: str, size: int | None, request: Request) -> D
         text.encoding,
         fields,
         None if format.time_field is None else str(format.time_field),
-        _suggested_key(format, fields, len(lines)),
+        _suggested_key(format, [each for each in fields if each.name not in outer], columns, len(lines)),
         len(lines),
         len(scan.unparsed),
         complete,
+        format.layers[:-1],
+        sources,
+        next((test for test, inside in sources if inside == format.name and len(scan.unparsed)), None),
     )
+
+
+def _mixed_sources(sample: Sample, request: Request, format: Format) -> tuple[tuple[str, str], ...]:
+    names = [name for name in getattr(format, "own", ()) if name.rpartition(".")[2] in _SOURCES]
+    if not names:
+        return ()
+    name = min(names, key=lambda each: _SOURCES.index(each.rpartition(".")[2]))
+    column = scan_sample(sample, format, format.for_fields([name]).scanner([name])).scan.columns[0]
+    found = []
+    for value, _ in Counter(filter(None, texts_of(column))).most_common(_MAX_SOURCES):
+        if re.fullmatch(r"[\w./-]+", value):
+            query = Query.of(None, None, test := f"{name}={value}", None)
+            found.append((test, usual_format(sample, request._replace(queries=(query,))).name))
+    return tuple(found) if len({inside for _, inside in found}) > 1 else ()
 
 
 def _describe_parquet(raw: BinaryIO, name: str, size: int | None) -> Description:
@@ -127,7 +165,9 @@ def _describe_parquet(raw: BinaryIO, name: str, size: int | None) -> Description
         table.read(names, batch_rows=1000), (0, 0, [pa.nulls(0, pa.string())] * len(names))
     )
     fields = tuple(map(_field, names, columns))
-    key = _suggested_key(format, fields, count) or next(iter(names), None)
+    key = _suggested_key(format, fields, dict(zip(names, columns, strict=True)), count) or next(
+        iter(names), None
+    )
     time = None if format.time_field is None else str(format.time_field)
     return Description(name, "parquet", None, None, fields, time, key, count, 0, count == table.rows)
 
@@ -139,7 +179,9 @@ def _field(name: str, column: pa.Array) -> SampledField:
     )
 
 
-def _suggested_key(format: Format, fields: Sequence[SampledField], records: int) -> str | None:
+def _suggested_key(
+    format: Format, fields: Sequence[SampledField], columns: dict[str, pa.Array], records: int
+) -> str | None:
     """A well-known field, or else the first that most records have and whose values both vary and repeat."""
     usable = [each for each in fields if each.present * 2 > records and each.name != str(format.time_field)]
     named = {each.name.lower(): each.name for each in usable if each.distinct > 1 or format.name == "access"}
@@ -147,7 +189,22 @@ def _suggested_key(format: Format, fields: Sequence[SampledField], records: int)
     if known or format.name == "app":
         return known or "template"
     if format.name == "lines":
-        wordy = len(fields) > 4 and fields[-1].distinct * 2 <= records
+        wordy = bool(format.message_field) or (len(fields) > 4 and fields[-1].distinct * 2 <= records)
         return "template" if wordy else None
+    from beam_sketch.columns.kinds import kind_of
+
+    usable = [each for each in usable if each.name != "template"]
+    kinds = {each.name: kind_of(each.name, columns[each.name]) for each in usable}
+    telling = [
+        each
+        for each in usable
+        if kinds[each.name] not in ("id", "time", "measure") and not re.search(_BOOKKEEPING, each.name)
+    ]
+    if format.message_field and all(
+        each.name == format.message_field or each.distinct == 1 for each in telling
+    ):
+        return "template"
+    usable = telling or usable
     repeating = [each for each in usable if 1 < each.distinct <= records / 2]
-    return next((each.name for each in (*repeating, *usable)), None)
+    varying = [each for each in usable if each.distinct > 1]
+    return next((each.name for each in (*repeating, *varying, *usable)), None)

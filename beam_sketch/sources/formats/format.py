@@ -7,12 +7,15 @@ from codecs import BOM_UTF8
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from beam_sketch.columns.named import Found
+
+if TYPE_CHECKING:
+    from beam_sketch.columns.conditions import Condition
 
 _TIME_NAMES = ("time", "timestamp", "@timestamp", "ts", "datetime", "date_time", "created_at", "date", "t")
 _MESSAGE_NAMES = ("message", "msg", "@message", "log")
@@ -29,6 +32,7 @@ class Sample:
         format: The name that the user chose, or None to detect.
         delimiter: The delimiter that the user chose, or None to detect.
         asked: The fields that the user named, which show a table's header.
+        conditions: What every record that is counted must meet, which shows whose lines matter in an envelope.
     """
 
     text: bytes
@@ -37,6 +41,7 @@ class Sample:
     format: str | None = None
     delimiter: str | None = None
     asked: tuple[str, ...] = ()
+    conditions: tuple[Condition, ...] = ()
 
     @cached_property
     def lines(self) -> list[bytes]:
@@ -89,6 +94,7 @@ class Format(ABC):
         message_field: The field that `template` masks. With None it masks the whole line.
         body: How many bytes of titles and header come before the records. The scanner never sees them.
         splittable: Whether a fresh scanner may begin at any record.
+        reach: How many bytes before a line `awaits_more` must see, to tell whether a record starts there.
         has_lines: Whether a record is text, which has words and can be searched.
         unset: A value that stands for no value, so that it is no key.
         labels: Fields of which no function is worth trying unasked.
@@ -102,6 +108,7 @@ class Format(ABC):
     message_field: str | None = None
     body: int = 0
     splittable: bool = True
+    reach: int = 0
     has_lines: bool = True
     unset: bytes | None = None
     labels: tuple[str, ...] = ()
@@ -136,6 +143,24 @@ class Format(ABC):
     def starts_record(self, line: bytes) -> bool:
         """Whether a line begins a record, rather than going on with the one before."""
         return True
+
+    @property
+    def multiline(self) -> bool:
+        """Whether a line may go on with the record before it."""
+        return type(self).starts_record is not Format.starts_record
+
+    def awaits_more(self, before: memoryview) -> bool:
+        """Whether these whole lines leave a record unfinished."""
+        return False
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        """The names of the envelopes, from the outermost, and then the format's own."""
+        return (self.name,)
+
+    def for_fields(self, asked: Sequence[str | int]) -> Format:
+        """The format for a request that names these fields and wants no others."""
+        return self
 
     def decimal_mark(self, field: str | int) -> str | None:
         """The field's decimal mark, where the format itself fixes it."""

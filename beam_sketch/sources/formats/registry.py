@@ -28,7 +28,8 @@ _FORMATS: tuple[tuple[tuple[str, ...], str, str], ...] = (
 
 _MAY_BE_PASTED = ("access", "logfmt")
 
-FORMAT_NAMES = (*(name for names, _, _ in _FORMATS for name in names if name), "parquet")
+ENVELOPE_NAMES = ("cri", "docker", "compose", "kubectl", "timestamps", "grep")
+FORMAT_NAMES = (*(name for names, _, _ in _FORMATS for name in names if name), *ENVELOPE_NAMES, "parquet")
 
 
 def matching_formats(sample: Sample) -> Iterator[Format]:
