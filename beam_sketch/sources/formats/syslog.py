@@ -10,10 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from beam_sketch.columns.numbers import plain_integers
-from beam_sketch.columns.text import gather, line_spans, take
+from beam_sketch.columns.text import gather, take
 from beam_sketch.columns.values import spans, text_column
 from beam_sketch.sources.formats.format import Format, Sample, Scan, Scanner
-from beam_sketch.sources.formats.heads import LEVELS, MONTH, read_heads, trimmed
+from beam_sketch.sources.formats.heads import head_matcher, trimmed
+from beam_sketch.sources.formats.stamps import LEVELS, MONTH
 
 _ISO_TIME = r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:[Zz]|[-+]\d\d:?\d\d)?"
 _GAP = r"(?:[ \t]|\xc2\xa0)+"
@@ -109,12 +110,13 @@ class Syslog(Format):
         return cls(fields=("uptime", *_FIELDS[1 + (None in hosts) :]), time_field=None, head=head)
 
     def scanner(self, fields: Sequence[str | int]) -> Scanner:
-        groups = {"priority" if field in ("severity", "facility") else str(field) for field in fields}
+        names = ("priority" if field in ("severity", "facility") else str(field) for field in fields)
+        groups = tuple(dict.fromkeys(names))
+        matcher = head_matcher(f"{self.head}(?P<message>.*+)" if "message" in groups else self.head, groups)
 
         def scan(block: memoryview, final: bool) -> Scan:
-            lines, newlines = line_spans(block)
-            parsed, found = read_heads(block, lines, self.head, groups)
-            columns = []
+            newlines, records, unparsed, places = matcher.scan(block)
+            found, columns = dict(zip(groups, places, strict=True)), []
             for field in fields:
                 if field == "message":
                     columns.append(trimmed(block, found["message"]))
@@ -122,7 +124,7 @@ class Syslog(Format):
                     columns.append(_priority_names(gather(block, found["priority"]), field == "severity"))
                 else:
                     columns.append(gather(block, found[str(field)]))
-            return Scan(columns, lines[parsed], lines[~parsed], len(block), newlines)
+            return Scan(columns, records, unparsed, len(block), newlines)
 
         return scan
 

@@ -32,12 +32,16 @@ TEN = 1_772_532_000_000_000
         (f"\x1b[2m{T}\x1b[0m \x1b[32m INFO\x1b[0m up", "INFO", "up"),
         ("Mar 3, 2026 10:00:00\u202fAM\xa0WARNING: up  ", "WARNING", "up"),
         ("2026-03-03 13:00:00.123 +03 [77] LOG:  ready", "LOG", "ready"),
+        ("2026-03-03 12:00:00 +0200 shop[8] DEBUG:  up", "DEBUG", "up"),
         ("2026-03-03T10:00:00.000Z\tinfo\tup", "info", "up"),
     ],
 )
 def test_each_layout_gives_its_time_level_and_message(tmp_path, line, level, message):
     found = count(written(tmp_path, (line + "\n") * 2), key="level,message", window="1m")
-    assert (found.formats, found.windows) == ({"app"}, {TEN: {(level, message): 2}})
+    assert found.windows == {TEN: {(level, message): 2}}
+    assert (
+        count(tmp_path / "test.log", key="level,message", window="1m", format="app").windows == found.windows
+    )
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,8 @@ import random
 
 import pytest
 
-from beam_sketch.sources.formats import heads
+from beam_sketch import kernels
+from beam_sketch.kernels.twin import layouts as twin
 from tests.kernels.hostile_text import damaged
 from tests.sources.counting import count, written
 
@@ -26,18 +27,18 @@ LOGS = {
 
 
 @pytest.mark.parametrize("format", LOGS)
-def test_large_blocks_are_read_as_small_ones_are(tmp_path, monkeypatch, format):
+def test_the_kernel_reads_damaged_heads_as_pythons_re_does(tmp_path, monkeypatch, format):
     rng = random.Random(format)
     fields, *lines = LOGS[format]
     some = [damaged(rng, rng.choice(lines), MARKS) + rng.choice((b"\n", b"\r\n")) for _ in range(2000)]
     path = written(tmp_path, b"".join([lines[0], b"\n", *some]))
-    for field in fields:
-        monkeypatch.setattr(heads, "_FEW_LINES", 10_000)
-        one_by_one = count(path, key=field, format=format)
-        monkeypatch.setattr(heads, "_FEW_LINES", 0)
-        together = count(path, key=field, format=format)
-        assert (together.keys, together.records) == (one_by_one.keys, one_by_one.records)
-        assert together.records.counted > 100
+    found = {field: count(path, key=field, format=format) for field in fields}
+    load = kernels.load
+    monkeypatch.setattr(kernels, "load", lambda name: twin if name == "layouts" else load(name))
+    for field, ours in found.items():
+        theirs = count(path, key=field, format=format)
+        assert (ours.keys, ours.records) == (theirs.keys, theirs.records)
+        assert ours.records.counted > 100
 
 
 def test_a_large_block_with_no_heads_is_all_unparsed(tmp_path):

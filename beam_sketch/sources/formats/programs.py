@@ -1,0 +1,79 @@
+"""The logs of well-known programs, whose layouts are in `layouts/applications.py`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import pyarrow as pa
+
+from beam_sketch.columns.text import gather, spans_of
+from beam_sketch.sources.formats.format import Format, Sample, Scan, Scanner
+from beam_sketch.sources.formats.layouts.applications import LAYOUTS, Program
+from beam_sketch.sources.formats.layouts.matcher import Matcher
+from beam_sketch.sources.formats.layouts.notation import expression, fields_of
+from beam_sketch.sources.formats.layouts.reading import Laid
+from beam_sketch.sources.formats.layouts.table import best_layout
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProgramLog(Laid):
+    """A log in a layout that has banners, or lines of detail, or others' lines among its own."""
+
+    layout: Program
+
+    @classmethod
+    def detect(cls, sample: Sample) -> Format | None:
+        layout = best_layout(sample) or (None if sample.format else _opening(sample))
+        if not isinstance(layout, Program):
+            return None
+        found = cls.of(layout)
+        if not layout.shared:
+            return found
+        from beam_sketch.sources.formats.application import any_timed_line
+
+        # Or another writer's records would vanish into the one before, as if they were its stack trace.
+        guard = f"(?!{expression(layout.details)})" if layout.details else ""
+        return replace(found, layout=replace(layout, line=f"(?:{layout.line}|{guard}{any_timed_line()})"))
+
+    def for_first_lines(self) -> Format:
+        return replace(self, whole=False)
+
+    def scanner(self, fields: Sequence[str | int]) -> Scanner:
+        layout, later = self.layout, fields_of(self.layout.record)
+        whole = self.whole or any(self.made_of(field)[0] in later for field in fields)
+        inner = Laid.scanner(replace(self, whole=whole), fields)
+        apart = "|".join(filter(None, (layout.notes, layout.details)))
+
+        def scan(block: memoryview, final: bool) -> Scan:
+            found = inner(block, final)
+            if layout.notes and len(found.unparsed):
+                notes, _ = _matcher(layout.notes).match(block, found.unparsed)
+                found = found._replace(unparsed=found.unparsed[notes[:, 0] < 0])
+            if apart and layout.runs_on and "message" in fields:
+                place = fields.index("message")
+                found.columns[place] = _until(found.columns[place], apart)
+            return found
+
+        return scan
+
+
+def _matcher(notation: str) -> Matcher:
+    return Matcher(expression(notation, ()))
+
+
+def _until(messages: pa.Array, lines: str) -> pa.Array:
+    text, spans = spans_of(messages)
+    return gather(text, _matcher(rf".*+(?:\n++(?!{lines}).*+)*+").match(text, spans)[0])
+
+
+def _opening(sample: Sample) -> Program | None:
+    """The layout of the first line that is no banner. Long statements or traces may leave few others that fit."""
+    head = b"\n".join(sample.lines[:40])
+    for layout in LAYOUTS:
+        if layout.runs_on and re.search(layout.hint, head):
+            _, _, others, _ = _matcher(layout.notes or r"\Z").scan(head + b"\n")
+            if len(others) and _matcher(layout.line).match(head, others[:1])[0][0, 0] >= 0:
+                return layout
+    return None
