@@ -17,6 +17,7 @@ _FORMATS: tuple[tuple[tuple[str, ...], str, str], ...] = (
     (("w3c",), "w3c", "W3C"),
     (("jsonl",), "jsonlines", "JsonLines"),
     (("access",), "access", "Access"),
+    ((_ANY_LAYOUT,), "programs", "ProgramLog"),
     ((_ANY_LAYOUT,), "layouts.reading", "Laid"),
     ((), "delimited", "NamedTable"),
     (("syslog",), "entries", "Entries"),
