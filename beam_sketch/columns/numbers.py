@@ -22,8 +22,10 @@ from beam_sketch.model.decimals import MOST_PLACES, Amounts, TooLarge, joined, s
 _PLAIN_PLACES = 24  # Enough for any float that is written without an exponent.
 _REFUTES = (
     "makes the field ambiguous: its first values were like 1.234, and the point was taken for a decimal mark, "
-    "but it may separate thousands. Write whole numbers as digits alone"
+    "but it may separate thousands. Write whole numbers as digits alone, and fractions with more or fewer than "
+    "three decimals"
 )
+_LEAVE_OUT = "Leave such records out with `where=` and `!~`"
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９", "0123456789")
 ONE_MARK = r"[-+−]?[1-9]\d{0,2}[.,]\d{3}"
 _GROUPED = r"[1-9]\d{0,2}(?P<mark>[,. '’\u00a0\u202f])(?:\d{2,3}(?P=mark))*\d{3}"
@@ -79,7 +81,7 @@ def parse_weights(column: pa.Array, decimal: str | None = None) -> tuple[np.ndar
         return joined(wholes, millionths, rounded), missing
     except TooLarge as error:
         reason = f"would overflow a 64-bit integer in the units of 10^-{error.places} that the weights need"
-        raise BadValue(error.row, f"{shown(text.value(error.row))} {reason}") from None
+        raise BadValue(error.row, f"{shown(text.value(error.row))} {reason}. {_LEAVE_OUT}") from None
 
 
 def plain_integers(text: Spans) -> tuple[np.ndarray, np.ndarray]:
@@ -168,14 +170,16 @@ def _weight(text: str, decimal: str | None, typed: bool) -> Parts | None:
     if isinstance(decimal, Guess) and text.count(decimal) > 1:
         raise ValueError(_REFUTES)
     if (number := _number(text, decimal)) is None:
-        raise ValueError("is not a number")
+        raise ValueError(f"is not a number. {_LEAVE_OUT}, or take the number with a named group of `regex=`")
     numerator, denominator, point = number
     if numerator % denominator and decimal and point not in (None, decimal):
         # The values like `1.234` may then have been misread.
-        raise ValueError(f"has the decimal mark {point!r}, but the field's was taken to be {decimal!r}")
+        raise ValueError(
+            f"has the decimal mark {point!r}, but the field's was taken to be {decimal!r}. Write its numbers with one mark"
+        )
     parts = split(numerator, denominator)
     if abs(parts[0]) >= 2**63:
-        raise ValueError("would overflow a 64-bit integer")
+        raise ValueError(f"would overflow a 64-bit integer. {_LEAVE_OUT}")
     if not typed and re.fullmatch(r"-?\d(?:[.,]\d{1,5})?E\+1\d", text):
         raise ValueError("was rounded by a spreadsheet. Format the column as a number, and save it again")
     return parts

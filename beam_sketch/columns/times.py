@@ -55,7 +55,7 @@ _ORDERS = {
 
 _OK, _MISSING, _UNREADABLE, _AMBIGUOUS, _TWO_YEARS, _ZONE, _SERIAL, _ROUNDED, _NO_LEAP, _FAR = range(10)
 _REASONS = {
-    _UNREADABLE: "is not a date and time. Write times like 2026-03-04 10:00:00, or as epoch seconds",
+    _UNREADABLE: "is not a date and time. Write times like 2026-03-04 10:00:00, or as epoch seconds, or name another field with `time=`",
     _AMBIGUOUS: "is ambiguous: it could be day/month or month/day, and no date at hand shows "
     "which. Save the dates year first, like 2026-03-04",
     _TWO_YEARS: "is ambiguous: its year could be first or last. Give the year with `year=`",
@@ -63,7 +63,7 @@ _REASONS = {
     _SERIAL: "is ambiguous: it could be a spreadsheet's day number or epoch seconds. Format the column as "
     "dates, like 2026-03-04 10:00:00, and save it again",
     _ROUNDED: "was rounded by a spreadsheet. Format the column as a number, and save it again",
-    _NO_LEAP: "is not a date in the year that `year=` gives",
+    _NO_LEAP: "is not a date in the year that `year=` gives. Give a leap year, or leave it out",
     _FAR: f"is out of range: years run from {_YEARS.start} to {_YEARS.stop - 1}. If it stands for no time, "
     "leave such records out by their text, with `where=` and `!~`",
 }
@@ -285,8 +285,8 @@ class Clock:
                 dates.valid[last & ~first & year_last if order == "ymd" else first & ~last] = False
         days, states = np.zeros(len(rows), np.int64), np.full(len(rows), _UNREADABLE)
         if spelling.width("last") == 4:
-            year = _year(spelling, rows, "last")
-            states[(year < _YEARS.start) | (year >= _YEARS.stop)] = _FAR
+            years = _year(spelling, rows, "last")
+            states[(years < _YEARS.start) | (years >= _YEARS.stop)] = _FAR
         for order, dates in readings.items():
             differs = dates.valid & (states == _OK) & (dates.days != days)
             fresh = dates.valid & (states == _UNREADABLE)

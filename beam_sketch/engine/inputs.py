@@ -198,7 +198,7 @@ def open_pipe(file: LogFile, stop: Stop | None = None) -> Iterator[Pipe]:
         if file is not _STANDARD_INPUT:
             raw: Any = stack.enter_context(closing(STORAGE.open(file)))
         elif sys.stdin is None:
-            raise SketchError("Standard input is closed.")
+            raise SketchError("Standard input is closed. Name a log, or pipe one in.")
         else:
             raw = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
         if stop is not None:

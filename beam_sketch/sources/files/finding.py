@@ -76,5 +76,5 @@ def _why_none(pattern: str, storage: Storage) -> str:
         parent, _, name = pattern.rstrip("/").rpartition("/")
         is_folder = scheme_of(parent) is None or f"{name}/" in storage.names(parent, name)
     if is_folder:
-        return "the folder holds no files"
+        return "the folder holds no files. A hidden one is read only if it is named"
     return "no file matches this pattern" if glob.has_magic(pattern) else "no such file or folder"

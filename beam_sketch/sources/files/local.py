@@ -162,7 +162,8 @@ def _refuse_folder(path: str, error: OSError) -> None:
 
 
 def _unreadable(path: str, error: OSError) -> SketchError:
-    return SketchError(f"{path}: cannot read it ({error.strerror or error}).")
+    way_out = " Get the right to read it, or name only what can be read." * isinstance(error, PermissionError)
+    return SketchError(f"{path}: cannot read it ({error.strerror or error}).{way_out}")
 
 
 def survey(pattern: str) -> tuple[list[LogFile], dict[str, SketchError]]:

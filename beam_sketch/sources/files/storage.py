@@ -81,7 +81,7 @@ def shrank(name: str) -> SketchError:
 
 def vanished(name: str) -> SketchError:
     """The error for a file that was found, and is there no more."""
-    return SketchError(f"{name}: the file vanished while it was being read.")
+    return SketchError(f"{name}: the file vanished while it was being read. Run again, or count a copy.")
 
 
 def changed(name: str) -> SketchError:

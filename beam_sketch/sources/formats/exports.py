@@ -43,6 +43,9 @@ class Exports:
         if len(self._first) != width or len(self._names) != width - self._first.count(b"") or b"\n" in header:
             self._names = set()  # Such names could not be told apart in another order.
         self._listed = b"".join(name + b"\n" for name in sorted(self._names))
+        self._reach = 1 + (
+            width > 3 or b"" in self._first
+        )  # A narrow table's header has no room for a new name.
         self._header, self._width, self._current = header, width, self._first
         self._places: tuple[int | None, ...] = wanted
 
@@ -112,7 +115,7 @@ class Exports:
         # A header with new columns in front is wider than the table, and so unparsed, unless it drops others.
         spans = b"".join(
             self._kernel.headers(block, rows.tobytes(), self._delimiter, self._listed, reach)
-            for rows, reach in ((found.records, 2), (found.unparsed, MAX_COLUMNS))
+            for rows, reach in ((found.records, self._reach), (found.unparsed, MAX_COLUMNS))
         )
         rows = ((start, bytes(block[start:end])) for start, end in sorted(as_spans(spans).tolist()))
         return [(start, line) for start, line in rows if self._is_header(self._cells(line))]
