@@ -175,7 +175,8 @@ def _weight(text: str, decimal: str | None, typed: bool) -> Parts | None:
     if numerator % denominator and decimal and point not in (None, decimal):
         # The values like `1.234` may then have been misread.
         raise ValueError(
-            f"has the decimal mark {point!r}, but the field's was taken to be {decimal!r}. Write its numbers with one mark"
+            f"has the decimal mark {point!r}, but the field's was taken to be {decimal!r}. "
+            "Write its numbers with one mark"
         )
     parts = split(numerator, denominator)
     if abs(parts[0]) >= 2**63:

@@ -55,7 +55,8 @@ _ORDERS = {
 
 _OK, _MISSING, _UNREADABLE, _AMBIGUOUS, _TWO_YEARS, _ZONE, _SERIAL, _ROUNDED, _NO_LEAP, _FAR = range(10)
 _REASONS = {
-    _UNREADABLE: "is not a date and time. Write times like 2026-03-04 10:00:00, or as epoch seconds, or name another field with `time=`",
+    _UNREADABLE: "is not a date and time. Write times like 2026-03-04 10:00:00, or as epoch seconds, "
+    "or name another field with `time=`",
     _AMBIGUOUS: "is ambiguous: it could be day/month or month/day, and no date at hand shows "
     "which. Save the dates year first, like 2026-03-04",
     _TWO_YEARS: "is ambiguous: its year could be first or last. Give the year with `year=`",

@@ -144,5 +144,6 @@ def _identified(file: LogFile, identity: LogIdentity, storage: Storage) -> LogId
 
 def _no_log(name: str) -> SketchError:
     return SketchError(
-        f"{name} holds stored sketches, and `append=` takes only logs. Name the logs, or add sketches with `beam-sketch merge`."
+        f"{name} holds stored sketches, and `append=` takes only logs. "
+        "Name the logs, or add sketches with `beam-sketch merge`."
     )

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Generator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
-from beam_sketch.columns.batches import Chunk
 from beam_sketch.engine import cells
+from beam_sketch.engine.scan import Placed, head_lines
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.files.plan import Plan
 from beam_sketch.sources.files.reader import open_log
@@ -25,10 +26,10 @@ def check_windows(plans: Sequence[Plan], window: int) -> None:
     if size < _FIRST_BYTES:
         return
     found: dict[int, set[int]] = {}
-    count = 0
+    count, place = 0, ""
     # The pass itself will meet any other fault, and place it.
     with suppress(SketchError), closing(_chunks(plans)) as chunks:
-        for chunk in chunks:
+        for chunk, place in chunks:  # noqa: B007
             for question, _, batch in chunk.parts:
                 if batch.times is not None and len(batch.times):
                     numbers = batch.times // window
@@ -38,10 +39,13 @@ def check_windows(plans: Sequence[Plan], window: int) -> None:
             unlikely = count * size * 2 < cells.MAX_CELLS * read or read > count * _BYTES_A_WINDOW
             if count > cells.MAX_CELLS or (unlikely and read >= _FIRST_BYTES):
                 break
-    cells.check_cells(count, cells.Cell(0))
+    try:
+        cells.check_cells(count, cells.Cell(0))
+    except SketchError as error:
+        raise SketchError(f"{place}: {error}") from None
 
 
-def _chunks(plans: Sequence[Plan]) -> Generator[Chunk, None, None]:
+def _chunks(plans: Sequence[Plan]) -> Generator[Placed, None, None]:
     """The records that will count, with their times but in no windows."""
     for plan in plans:
         if (reading := plan.reading) is None:
@@ -49,5 +53,7 @@ def _chunks(plans: Sequence[Plan]) -> Generator[Chunk, None, None]:
         request = reading.request._replace(timing=reading.request.timing._replace(window=None))
         bindings = tuple(each._replace(timed=True) for each in reading.bindings)
         with open_log(replace(plan, reading=replace(reading, request=request, bindings=bindings))) as log:
-            yield from log.read(0, _FIRST_BYTES)
-            yield from log.read(_FIRST_BYTES)
+            lines = head_lines(plan)
+            for chunk in chain(log.read(0, _FIRST_BYTES), log.read(_FIRST_BYTES)):
+                lines += chunk.lines
+                yield chunk, f"{plan.file.path}, by line {lines}"

@@ -44,7 +44,7 @@ def scan(plans: Sequence[Plan], threads: int) -> Generator[Placed, None, None]:
     with closing(_read_together(ranges, threads) if worth_threads else _read_in_turn(ranges)) as read:
         for part, chunk in read:
             if chunk is not None:
-                lines = lines or _head_lines(part.plan)
+                lines = lines or head_lines(part.plan)
                 if part.start and chunk.rejects:
                     chunk = _numbered(chunk, lines_before)
                 records, lines = records + chunk.records, lines + chunk.lines
@@ -157,7 +157,7 @@ def _whole(plan: Plan) -> Iterator[Chunk]:
         yield from log.read()
 
 
-def _head_lines(plan: Plan) -> int:
+def head_lines(plan: Plan) -> int:
     """The lines of a title and a header, which no chunk counts."""
     body = plan.reading.format.body if plan.reading else 0
     return line_number(plan, plan.first + body) - 1 if body else 0

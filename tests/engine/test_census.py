@@ -42,7 +42,7 @@ def test_a_log_with_few_windows_is_barely_read(tmp_path, monkeypatch):
     written(tmp_path, seconds(0, 100, each=1000))
     read, chunks = [], census._chunks
     monkeypatch.setattr(
-        census, "_chunks", lambda plans: (read.append(each.nbytes) or each for each in chunks(plans))
+        census, "_chunks", lambda plans: (read.append(each[0].nbytes) or each for each in chunks(plans))
     )
     check(tmp_path)
     assert sum(read) == 64 << 10

@@ -46,7 +46,8 @@ class W3C(Format):
         if not headers:
             if sample.format:
                 raise SketchError(
-                    f"{sample.name} has no #Fields: line, which a W3C extended log starts with. Put that line back, or leave out `format=` and use `field=`."
+                    f"{sample.name} has no #Fields: line, which a W3C extended log starts with. "
+                    "Put that line back, or leave out `format=` and use `field=`."
                 )
             return None
         spelling = {name.lower(): name for names in reversed(headers) for name in names}

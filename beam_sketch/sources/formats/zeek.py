@@ -30,7 +30,8 @@ class Zeek(Format):
         if not headers:
             if sample.format:
                 raise SketchError(
-                    f"{sample.name} has no #fields line, which a Zeek log starts with. Put that line back, or leave out `format=` and use `field=`."
+                    f"{sample.name} has no #fields line, which a Zeek log starts with. "
+                    "Put that line back, or leave out `format=` and use `field=`."
                 )
             return None
         fields = tuple(dict.fromkeys(name for names in headers for name in names))
