@@ -13,6 +13,7 @@ KEYS = (b'"a"', b'"a"', b'"b"', b'"a.b"', b'"\\u0061"', b'""', b'"\\u00e9"', b'"
 KEYS += (b'"' + b"long" * 30 + b'"',)
 IN_STRINGS = (
     *rb"x \" \\ \/ \b \f \n \r \t \u0000 \u001F \u0022 \u005c \u007f \u00e9 \u20AC \ud83d \ude00 \udc80".split(),
+    *rb"\x22 \x5C \x01 \x1f \x41 \xC3 \xa9 \xFF".split(),
     *(b"\\ud83d\\ude00", b" ", b"{[", b"\xc3", b"\xa9", b"\xed\xa0\x80", b"\x7f", b"0123456789abcdef"),
 )
 SCALARS = b"0 -0 7 -12.50 1e5 1E-5 2.5e+10 true false null NaN Infinity -Infinity".split()

@@ -23,10 +23,10 @@ typedef struct {
     Buffer *key;
 } Parser;
 
-/* Four hexadecimal digits, or -1. It stops at the first that is none, so never passes the LF. */
-static int hex4(Text p) {
+/* So many hexadecimal digits, or -1. It stops at the first that is none, so never passes the LF. */
+static int hex(Text p, int count) {
     int value = 0;
-    for (int i = 0; i < 4; i++) {
+    for (int i = 0; i < count; i++) {
         int digit = hex_digit(p[i]);
         if (digit < 0) return -1;
         value = value << 4 | digit;
@@ -60,8 +60,10 @@ static inline Text past_string(Text p, Text end, bool *escaped) {
         p = next_special(p, end);
         if (*p == '"') return p + 1;
         if (*p != '\\') return NULL;
-        if (p[1] == 'u' && hex4(p + 2) >= 0)
+        if (p[1] == 'u' && hex(p + 2, 4) >= 0)
             p += 6;
+        else if (p[1] == 'x' && hex(p + 2, 2) >= 0)
+            p += 4;
         else if (p[1] && strchr("\"\\/bfnrt", p[1]))
             p += 2;
         else
@@ -92,15 +94,17 @@ static inline Text past_number(Text p) {
 
 static const char LETTERS[] = "\"\\bfnrt/", MEANINGS[] = "\"\\\b\f\n\r\t/";
 
-/* Writes the character of the valid escape at *from, which is never longer than the escape. Inside an
+/* Writes the character of the valid escape at *from, in at most half as many bytes again. Inside an
    object or array (`nested`), what JSON must escape stays escaped. */
 static byte *write_escape(Text *from, byte *to, bool nested) {
     Text p = *from;
-    int code = p[1] == 'u' ? hex4(p + 2) : MEANINGS[strchr(LETTERS, p[1]) - LETTERS];
-    p += p[1] == 'u' ? 6 : 2;
+    const int digits = p[1] == 'u' ? 4 : p[1] == 'x' ? 2 : 0;
+    int code = digits ? hex(p + 2, digits) : MEANINGS[strchr(LETTERS, p[1]) - LETTERS];
+    if (digits == 2 && code >= 0x80) code += LOW_SURROGATE;
+    p += 2 + digits;
     if (code >= HIGH_SURROGATE && code < LOW_SURROGATE && p[0] == '\\' && p[1] == 'u' &&
-        hex4(p + 2) >> SURROGATE_BITS == LOW_SURROGATE >> SURROGATE_BITS) {
-        code = FIRST_PAIRED + ((code - HIGH_SURROGATE) << SURROGATE_BITS) + (hex4(p + 2) - LOW_SURROGATE);
+        hex(p + 2, 4) >> SURROGATE_BITS == LOW_SURROGATE >> SURROGATE_BITS) {
+        code = FIRST_PAIRED + ((code - HIGH_SURROGATE) << SURROGATE_BITS) + (hex(p + 2, 4) - LOW_SURROGATE);
         p += 6;
     }
     *from = p;
@@ -134,7 +138,7 @@ static void write_value(Buffer *text, Text p, Text end) {
             return;
         }
     }
-    byte *to = reserve(text, (size_t)(end - p));
+    byte *to = reserve(text, (size_t)(end - p) / 2 * 3 + 1);
     if (!to) return;
     while (p < end) {
         if (*p == '\\') {

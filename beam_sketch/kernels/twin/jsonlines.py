@@ -63,7 +63,7 @@ def _objects(block: Any, listed: bool, max_depth: int) -> tuple[int, int, bytes,
         if body:
             record = None
             if body.startswith(b"{"):
-                source = body.decode("utf-8", "surrogateescape")
+                source = standard(body)
                 if _too_deep(source, max_depth):
                     break
                 record = _parsed(source)
@@ -72,6 +72,18 @@ def _objects(block: Any, listed: bool, max_depth: int) -> tuple[int, int, bytes,
                 objects.append(record)
         start += len(line) + 1
     return start, text.count(b"\n", 0, start), packed(records), packed(unparsed), objects
+
+
+def standard(line: bytes) -> str:
+    """The line as the standard library's parser takes it: nginx's `\\xNN` is the byte that it stands for."""
+
+    def rewritten(escape: re.Match[str]) -> str:
+        if escape[1] is None:
+            return escape[0]
+        return f"\\u00{escape[1]}" if escape[1] < "8" else chr(0xDC00 + int(escape[1], 16))
+
+    source = line.decode("utf-8", "surrogateescape")
+    return re.sub(r"\\(?:x([0-9A-Fa-f]{2})|.)", rewritten, source) if "\\x" in source else source
 
 
 def _parsed(source: str) -> Any:

@@ -16,7 +16,8 @@ from beam_sketch.columns.template import templates
 from beam_sketch.columns.text import column_spans, gather, texts_of
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.detection import scan_sample, usual_format
-from beam_sketch.sources.files.blocks import SAMPLE_BYTES, Cutter
+from beam_sketch.sources.files.blocks import SAMPLE_BYTES
+from beam_sketch.sources.files.documents import DocumentCutter
 from beam_sketch.sources.files.encoding import open_text
 from beam_sketch.sources.files.finding import STORAGE, LogFile, Storage
 from beam_sketch.sources.formats.format import Format, Sample
@@ -101,7 +102,7 @@ def _describe(raw: BinaryIO, name: str, size: int | None, request: Request) -> D
     text = open_text(raw, name, size)
     if text.parquet:
         return _describe_parquet(raw, name, size)
-    cutter = Cutter(name, text.readinto, live=size is None)
+    cutter = DocumentCutter(name, text.readinto, live=size is None)
     head, complete = cutter.sample()
     while not complete and (not head.strip() or (len(head) < SAMPLE_BYTES // 2 and head.count(b"\n") < 10)):
         head, complete = cutter.sample()

@@ -12,7 +12,8 @@ from beam_sketch.columns.values import Guess
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.details import delimiters
 from beam_sketch.sources.detection import choose_reading
-from beam_sketch.sources.files.blocks import Block, Cutter
+from beam_sketch.sources.files.blocks import Block
+from beam_sketch.sources.files.documents import DocumentCutter, undated_if_document
 from beam_sketch.sources.files.encoding import open_text
 from beam_sketch.sources.files.finding import STORAGE, LogFile, Storage
 from beam_sketch.sources.files.storage import concurrently
@@ -119,7 +120,7 @@ def plan_file(file: LogFile, request: Request, storage: Storage) -> Plan:
             table = ParquetFile(raw, file.path).format
             reading = or_stand_ins(request, lambda each: reading_in(table, each, file.path))
             return Plan(file, request, reading, seekable=True, now=now)
-        cutter = Cutter(file.path, text.readinto)
+        cutter = DocumentCutter(file.path, text.readinto)
         head, complete = cutter.sample()
         while not head.strip(b" \t\r\n") and not complete:
             head, complete = cutter.sample()
@@ -127,7 +128,7 @@ def plan_file(file: LogFile, request: Request, storage: Storage) -> Plan:
     if not head.strip(b" \t\r\n"):
         return Plan(file, request)
     first = text.skip if text.plain else 0
-    reading = choose_reading(sample, request)
+    reading = undated_if_document(choose_reading(sample, request))
     plan = Plan(file, request, reading, text.plain, first, cutter.cr_ends, now)
     if reading.clock and reading.clock.unsure and not complete:
         with closing(_blocks(plan, reading.format, reading.fields, storage)) as blocks:
@@ -144,6 +145,6 @@ def _blocks(
     plan: Plan, format: Format, fields: list[Field], storage: Storage
 ) -> Generator[Block, None, None]:
     with closing(storage.open(plan.file)) as raw:
-        cutter = Cutter(plan.file.path, open_text(raw, plan.file.path, plan.file.size).readinto)
+        cutter = DocumentCutter(plan.file.path, open_text(raw, plan.file.path, plan.file.size).readinto)
         cutter.cr_ends = plan.cr_ends
         yield from cutter.blocks(format, format.scanner(fields))

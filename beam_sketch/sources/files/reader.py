@@ -12,6 +12,7 @@ from beam_sketch.model.errors import SketchError
 from beam_sketch.model.records import Records
 from beam_sketch.sources.extraction import Extractor
 from beam_sketch.sources.files.blocks import BLOCK_BYTES, Cutter, Refusal
+from beam_sketch.sources.files.documents import DocumentCutter, is_document, with_byte
 from beam_sketch.sources.files.encoding import open_text
 from beam_sketch.sources.files.finding import STORAGE, Storage
 from beam_sketch.sources.files.plan import Plan
@@ -63,6 +64,8 @@ class Log:
             else:
                 yield from self._read_decoded(plan.reading)
         except Refusal as error:
+            if plan.reading and is_document(plan.reading.format):
+                raise with_byte(error) from None
             if error.line is not None and not start:
                 raise
             if error.offset > _MAX_NUMBERED_OFFSET:
@@ -92,8 +95,8 @@ class Log:
         assert self._extractor is not None
         self._raw.seek(0)
         text = open_text(self._raw, self._plan.file.path, self._plan.file.size)
-        cutter = Cutter(self._plan.file.path, text.readinto)
-        cutter.cr_ends = self._plan.cr_ends
+        cutter = DocumentCutter(self._plan.file.path, text.readinto)
+        cutter.cr_ends, cutter.with_lines = self._plan.cr_ends, bool(reading.by_line)
         done = 0
         for block in cutter.blocks(reading.format, reading.scanner()):
             yield self._extractor.chunk(block, text.position - done)
@@ -154,6 +157,6 @@ def _file_cutter(plan: Plan, raw: BinaryIO) -> Cutter:
         return len(data)
 
     readinto = getattr(raw, "readinto", read_and_copy)
-    cutter = Cutter(plan.file.path, readinto, plan.first, raw=raw, size=plan.file.size)
-    cutter.cr_ends = plan.cr_ends
+    cutter = DocumentCutter(plan.file.path, readinto, plan.first, raw=raw, size=plan.file.size)
+    cutter.cr_ends, cutter.with_lines = plan.cr_ends, bool(plan.reading and plan.reading.by_line)
     return cutter

@@ -10,8 +10,9 @@ from beam_sketch.columns.batches import Chunk, Late
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.detection import candidate_formats, choose_reading
 from beam_sketch.sources.extraction import Extractor
-from beam_sketch.sources.files.blocks import SAMPLE_BYTES, Cutter
-from beam_sketch.sources.files.encoding import open_text
+from beam_sketch.sources.files.blocks import SAMPLE_BYTES, Cutter, Refusal
+from beam_sketch.sources.files.documents import DocumentCutter, is_document, undated_if_document, with_byte
+from beam_sketch.sources.files.encoding import Text, open_text
 from beam_sketch.sources.formats.format import Sample
 from beam_sketch.sources.request import Request
 from beam_sketch.sources.selection import Reading, UnknownField, field_names, unknown_field
@@ -38,10 +39,20 @@ def read_stream(
             tap(view[:count])
         return count
 
-    cutter = Cutter(name, tapped, live=True)
+    cutter = DocumentCutter(name, tapped, live=True)
     reading = _await_reading(cutter, request, name)
     if reading is None:
         return
+    cutter.with_lines = bool(reading.by_line)
+    try:
+        yield from _chunks(cutter, reading, text, name, late)
+    except Refusal as error:
+        if is_document(reading.format):
+            raise with_byte(error) from None
+        raise
+
+
+def _chunks(cutter: Cutter, reading: Reading, text: Text, name: str, late: Late | None) -> Iterator[Chunk]:
     extractor, made = Extractor(reading, name, time.time(), late), time.time()
     unseen, done = set(reading.unseen), 0
     yield from extractor.head()
@@ -70,7 +81,7 @@ def _await_reading(cutter: Cutter, request: Request, name: str) -> Reading | Non
             continue
         enough = complete or len(sample.lines) >= _PATIENCE_LINES or len(head) >= SAMPLE_BYTES
         try:
-            reading = choose_reading(sample, request, stream=True)
+            reading = undated_if_document(choose_reading(sample, request, stream=True))
         except UnknownField:
             if enough:
                 raise

@@ -12,6 +12,8 @@ from beam_sketch.columns.text import offsets_of, take, texts_of
 from beam_sketch.sources.formats.format import usual_time_field
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# CloudTrail and the journal write other times too, and in no fixed order.
+_OWN_NAMES = ("eventTime", "__REALTIME_TIMESTAMP")
 
 
 def time_field(examples: Mapping[str, str]) -> str | None:
@@ -24,12 +26,13 @@ def time_field(examples: Mapping[str, str]) -> str | None:
     if usual is not None and is_time(examples[usual]):
         return usual
     timed = [name for name, value in examples.items() if is_time(value)]
+    own = (name for name in _OWN_NAMES if name in timed)
     dated = (
         name
         for name in timed
         if examples[name].strip("0123456789.,") or re.search(r"(?i)time|date|epoch|_at$|_ts$", name)
     )
-    return usual_time_field(timed) or next(dated, None) or usual
+    return usual_time_field(timed) or next(own, None) or next(dated, None) or usual
 
 
 def are_no_times(column: pa.Array) -> bool:

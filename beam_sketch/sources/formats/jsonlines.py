@@ -6,9 +6,9 @@
 - A string is its characters, so `"7"` and `7` are one key. Numbers stay as written, so `7.0` is another.
   An object or array is its compact JSON. `null` is missing, and the empty string is a key.
 - The whole line must be valid JSON, or it is unparsed. Python's `NaN` and `Infinity`, and invalid UTF-8
-  inside strings, are let through.
-- A file that is one array with an object a line is read too. JSON laid out over more lines is refused,
-  and so is a line nested deeper than `MAX_DEPTH`.
+  inside strings, are let through. nginx's `\\xNN` is the byte that it stands for.
+- A file that is one array with an object a line is read too. `documents.py` reads other layouts.
+- A line nested deeper than `MAX_DEPTH` is refused.
 """
 
 from __future__ import annotations
@@ -17,11 +17,16 @@ import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
+
+import numpy as np
+import pyarrow as pa
 
 from beam_sketch import kernels
 from beam_sketch.columns.named import Found
-from beam_sketch.columns.text import gather, nulls
+from beam_sketch.columns.text import gather, nulls, take
+from beam_sketch.columns.values import present
 from beam_sketch.sources.formats.cells import as_scan
 from beam_sketch.sources.formats.dating import time_field
 from beam_sketch.sources.formats.format import (
@@ -31,9 +36,10 @@ from beam_sketch.sources.formats.format import (
     Scanner,
     usual_message_field,
 )
+from beam_sketch.sources.formats.framing import MAX_DEPTH
 from beam_sketch.sources.limits import BadRecord
 
-MAX_DEPTH = 256
+_PAYLOADS = ("textPayload", "jsonPayload.message", "jsonPayload.msg")  # Cloud Logging's.
 # Fields past these limits are not listed, but can still be asked for.
 _MAX_FIELDS = 5000
 _MAX_LISTED_LENGTH = 1000
@@ -46,14 +52,14 @@ class JsonLines(Format):
 
     Attributes:
         listed: Whether the lines are the items of one array, with its brackets and commas.
-        document: Whether it is JSON of some other layout, which is claimed only to say what to do about it.
+        fallbacks: Where the message is, in a record that lacks `message_field`.
         quoted_numbers: Whether strings hold numbers such as `1.234`, which JSON's own rules do not settle.
     """
 
     name: str = "jsonl"
     open_ended: bool = True
     listed: bool = False
-    document: bool = False
+    fallbacks: tuple[str, ...] = ()
     quoted_numbers: bool = False
 
     @classmethod
@@ -63,8 +69,6 @@ class JsonLines(Format):
             return None
         listed = bool(re.match(rb"\s*\[\s*\{", text))
         scan = as_scan(kernels.load("jsonlines").scan(text, (), listed, MAX_DEPTH))
-        if _is_document(text, scan, listed):
-            return cls(document=True, time_field="time")
         # No other text is JSON by chance, so even a log that is mostly noise is claimed, and accounted for.
         objects = len(scan.records) + (scan.consumed < len(text))
         if not sample.format and (not objects or objects * 9 < len(scan.unparsed)):
@@ -72,14 +76,20 @@ class JsonLines(Format):
         fields: dict[str, Any] = {}
         for start, end in scan.records.tolist():
             source = text[text.index(b"{", start) : text.rindex(b"}", start, end) + 1]
-            _add_leaves(json.loads(source.decode("utf-8", "surrogateescape"), parse_int=str), "", fields)
+            _add_leaves(json.loads(_standard(source), parse_int=str), "", fields)
         names = tuple(fields)
+        message = usual_message_field(names)
+        in_payload = message is None and any(
+            name.startswith(("textPayload", "jsonPayload.")) for name in names
+        )
+        in_payload |= message is None and {"insertId", "logName"} <= fields.keys()
         return cls(
             fields=names,
             listed=listed,
             quoted_numbers=bool(re.search(rb'"-?\d{1,3}[.,]\d{3}"', text)),
             time_field=time_field({name: str(value) for name, value in fields.items()}),
-            message_field=usual_message_field(names),
+            message_field="message" if in_payload else message,
+            fallbacks=_PAYLOADS if in_payload else (),
         )
 
     def decimal_mark(self, field: str | int) -> str | None:
@@ -87,16 +97,20 @@ class JsonLines(Format):
 
     def scanner(self, fields: Sequence[str | int]) -> Scanner:
         kernel = kernels.load("jsonlines")
-        names = tuple(str(field).encode("utf-8", "surrogateescape") for field in fields)
+        spares = self.fallbacks if self.message_field in fields else ()
+        names = tuple(str(field).encode("utf-8", "surrogateescape") for field in (*fields, *spares))
 
         def scan(block: memoryview, final: bool) -> Scan:
-            self._check_layout(bool(fields))
             first, *more = (
                 as_scan(kernel.scan(block, names[start : start + _NAMES_PER_SCAN], self.listed, MAX_DEPTH))
                 for start in range(0, len(names) or 1, _NAMES_PER_SCAN)
             )
             _check_depth(first, block)
             first.columns.extend(column for each in more for column in each.columns)
+            if spares:
+                columns, place = first.columns, fields.index(self.message_field)
+                columns[place] = reduce(_first_present, columns[len(fields) :], columns[place])
+                del columns[len(fields) :]
             return first
 
         return scan
@@ -107,25 +121,18 @@ class JsonLines(Format):
         kernel = kernels.load("jsonlines")
 
         def scan(block: memoryview, final: bool) -> Scan:
-            self._check_layout(True)
             *lines, text, leaves = kernel.leaves(block, self.listed, MAX_DEPTH)
             _check_depth(scanned := as_scan((*lines, [])), block)
             count = len(scanned.records)
             found = as_fields(leaves, count, lambda spans: gather(text, spans))
-            apart = [field for field in fields if _needs_a_scan(str(field), found, leaves[1])]
+            joined = self.message_field if self.fallbacks else None
+            apart = [each for each in fields if each == joined or _needs_a_scan(str(each), found, leaves[1])]
             own = dict(zip(apart, self.scanner(apart)(block, final).columns, strict=True)) if apart else {}
             every: dict[Any, Any] = {**found.fields, **own}
             columns = [every[field] if field in every else nulls(count) for field in fields]
             return scanned._replace(columns=columns, found=found)
 
         return scan
-
-    def _check_layout(self, wanted: bool) -> None:
-        if self.document and wanted:
-            raise BadRecord(
-                0,
-                "this is JSON, but not an object a line. Pipe it through `jq -c .`, or `jq -c '.[]'` for an array.",
-            )
 
 
 def _check_depth(scan: Scan, block: memoryview) -> None:
@@ -141,11 +148,18 @@ def _needs_a_scan(field: str, found: Found, names: bytes) -> bool:
     return is_object or any(field.startswith(f"{name}.") for name in found.fields)
 
 
-def _is_document(text: bytes, scan: Scan, listed: bool) -> bool:
-    """Whether the text starts with an indented object, or with a whole array on one line."""
-    if re.match(rb'\s*+(?:\[\s*+)?\{ *\r?\n\s*+"', text):
-        return True
-    return listed and not len(scan.records) and bool(re.match(rb'\s*+\[\s*+\{\s*+"', text))
+def _first_present(first: pa.Array, second: pa.Array) -> pa.Array:
+    if first.null_count in (0, len(first)):
+        return second if first.null_count else first
+    return take(pa.concat_arrays([first, second]), np.arange(len(first)) + len(first) * ~present(first))
+
+
+def _standard(source: bytes) -> str:
+    if b"\\x" not in source:
+        return source.decode("utf-8", "surrogateescape")
+    from beam_sketch.kernels.twin.jsonlines import standard
+
+    return standard(source).encode("utf-8", "surrogateescape").decode("utf-8", "surrogateescape")
 
 
 def _add_leaves(record: dict[str, Any], prefix: str, fields: dict[str, Any]) -> None:

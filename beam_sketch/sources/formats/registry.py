@@ -15,6 +15,7 @@ _ANY_LAYOUT = ""  # Stands for every other name, so that the table of layouts lo
 _FORMATS: tuple[tuple[tuple[str, ...], str, str], ...] = (
     (("zeek",), "zeek", "Zeek"),
     (("w3c",), "w3c", "W3C"),
+    (("jsonl",), "documents", "Documents"),
     (("jsonl",), "jsonlines", "JsonLines"),
     (("access",), "access", "Access"),
     ((_ANY_LAYOUT,), "programs", "ProgramLog"),
@@ -30,7 +31,11 @@ _FORMATS: tuple[tuple[tuple[str, ...], str, str], ...] = (
 _MAY_BE_PASTED = ("access", "logfmt")
 
 ENVELOPE_NAMES = ("cri", "docker", "compose", "kubectl", "timestamps", "grep")
-FORMAT_NAMES = (*(name for names, _, _ in _FORMATS for name in names if name), *ENVELOPE_NAMES, "parquet")
+FORMAT_NAMES = (
+    *dict.fromkeys(name for names, _, _ in _FORMATS for name in names if name),
+    *ENVELOPE_NAMES,
+    "parquet",
+)
 
 
 def matching_formats(sample: Sample) -> Iterator[Format]:

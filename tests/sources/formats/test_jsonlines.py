@@ -86,12 +86,6 @@ def test_an_array_with_an_object_a_line_is_read(log, text):
     assert tally(log, text, key="k") == ({"a": 2}, Records(counted=2))
 
 
-@pytest.mark.parametrize("indent", [None, 2])
-def test_json_of_another_layout_is_refused_with_the_way_out(log, indent):
-    with pytest.raises(SketchError, match="jq -c"):
-        tally(log, json.dumps([{"k": "a"}] * 3, indent=indent), key="k")
-
-
 def test_nesting_is_read_up_to_the_limit_and_refused_past_it(log):
     def nested(depth):
         return '{"k":' + "[" * (depth - 1) + "]" * (depth - 1) + "}\n"
