@@ -102,7 +102,7 @@ class DocumentCutter(Cutter):
             held = self._end - self._start
             self._read(max(_LONG, held))
             while (
-                _LONG < held
+                held > _LONG
                 and self._end - self._start < min(2 * held, MAX_RECORD_BYTES + 1)
                 and not (self._ended or self._buffer.endswith((b"}\n", b"}\r\n"), 0, self._end))
             ):
@@ -137,7 +137,7 @@ def _head(text: memoryview, end: int) -> bytes | None:
     from beam_sketch.sources.formats.holders import holder_in, outline
 
     start = bytes(text[:_LONG])
-    if len(text) <= (_LONG if 0 < end and lines.strip() else MAX_RECORD_BYTES + 2):
+    if len(text) <= (_LONG if end > 0 and lines.strip() else MAX_RECORD_BYTES + 2):
         indented = needs_framing(lines, outer) or lines.strip() in (b"{", b"[")
         return None if not end or indented or outline(start) or lines.rstrip().endswith(b"[") else b""
     holder = holder_in(Sample(start + CUT, False), outer._replace(lines=b"", spans=outer.spans[:0]))

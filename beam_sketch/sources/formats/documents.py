@@ -65,7 +65,7 @@ class Documents(JsonLines):
     def _of(cls, lines: bytes, holder: Holder | None = None) -> Documents:
         found = JsonLines.detect(Sample(lines, format="jsonl"))
         learnt = {each.name: getattr(found, each.name) for each in attributes(JsonLines)}
-        format = cls(**learnt | {"name": cls.name, "splittable": False})
+        format = replace(cls(**learnt), name=cls.name, splittable=False)
         if not format.fields:  # A document with no records must not stop a question about time.
             format = replace(format, time_field="time")
         if holder is None:

@@ -13,7 +13,7 @@ from beam_sketch.columns.text import as_spans
 # As in `kernels/twin/documents.py`, which is too slow to load for every log.
 PLAIN, INHERITING, OTLP = range(3)
 HUNGRY, FULL, BROKEN, LATE = range(4)
-START = (b"",) * 4
+START: tuple[bytes, ...] = (b"",) * 4
 
 MAX_DEPTH = 256
 CUT = b"\x1e\n"  # Ends a sample whose first object was too long to hold, and has been closed early.

@@ -9,12 +9,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from beam_sketch import kernels
-from beam_sketch.sources.formats.format import Sample
+from beam_sketch.sources.formats.format import Sample, usual_message_field, usual_time_field
 from beam_sketch.sources.formats.framing import CUT, INHERITING, MAX_DEPTH, OTLP, PLAIN, Framed
 
 _MAX_STEPS = 3
@@ -56,7 +57,8 @@ class Holder(NamedTuple):
             return True
         if outside:
             return self.sure and not by_lines and outside <= inside
-        return self.sure or (not by_lines and array in _BESIDE)
+        # An object with a time or a message of its own is a record.
+        return self.sure or not (by_lines or usual_time_field(self.own) or usual_message_field(self.own))
 
 
 def holder_in(sample: Sample, outer: Framed) -> Holder | None:
@@ -77,7 +79,7 @@ def holder_in(sample: Sample, outer: Framed) -> Holder | None:
     if not alone or not filled:
         return None
     name = max(filled, key=lambda name: (name in _BESIDE, arrays[name]))
-    return Holder(_path(name), PLAIN, own, sample.text.endswith(CUT))
+    return Holder(_path(name), PLAIN, own, False)
 
 
 def outline(text: bytes) -> bytes | None:
@@ -108,9 +110,7 @@ def _members(lines: bytes) -> tuple[tuple[str, ...], dict[str, int]]:
     """The objects' fields, and the longest size of each that is only ever an array of objects."""
     *_, text, (offsets, spelt, leaves) = kernels.load("jsonlines").leaves(lines, False, MAX_DEPTH)
     ends = np.frombuffer(offsets, np.int32).tolist()
-    names = [
-        spelt[start:end].decode(errors="surrogateescape") for start, end in zip(ends, ends[1:], strict=False)
-    ]
+    names = [spelt[start:end].decode(errors="surrogateescape") for start, end in pairwise(ends)]
     numbers, _, starts, stops = np.frombuffer(leaves, np.int32).reshape(-1, 4).T
     numbers, starts, sizes = numbers[starts >= 0], starts[starts >= 0], (stops - starts)[starts >= 0]
     values = np.frombuffer(text + b"  ", np.uint8)

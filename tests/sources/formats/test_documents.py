@@ -107,10 +107,9 @@ def test_every_layout_gives_its_records_from_any_source(tmp_path, layout, number
         START * 10**6: number // 2,
         START * 10**6 + HOUR: number // 2,
     }
-    if layout != "any name":
-        described = describe_log(find_logs([path])[0][0])
-        assert (described.format, described.unparsed) == ("json", 0)
-        assert "k" in [field.name for field in described.fields]
+    described = describe_log(find_logs([path])[0][0])
+    assert (described.format, described.unparsed) == ("json", 0)
+    assert "k" in [field.name for field in described.fields]
 
 
 @pytest.mark.parametrize(
