@@ -26,7 +26,7 @@ _LONG = 1 << 20  # Text this long is not searched again for every small piece th
 
 def is_document(format: Format | None) -> bool:
     """Whether the format's records take no notice of lines."""
-    return format is not None and format.name == "json"
+    return format is not None and format.layers == ("json",)
 
 
 def undated_if_document(reading: Reading) -> Reading:
