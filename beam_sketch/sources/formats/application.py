@@ -50,6 +50,12 @@ _LAYOUTS = (
     # Log4j's TTCC layout, which starts with the milliseconds since start-up, and SLF4J's simple one.
     (rf"(?:\d+ +)?\[[^\]]*\] +(?P<level>{LEVELS}) ", False),
 )
+# These two change no answer. They spare most lines, and most of a stack trace, the many steps of the rest.
+_USUAL = (
+    r"\[?+(?P<time>\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:[.,]\d++)?Z?+)\]?+ ++(?:\[[^\]]*+\] ++)?"
+    r"(?P<level>INFO|DEBUG|ERROR|WARN(?:ING)?|TRACE) ++(?P<message>)[A-Za-z\[(]"
+)
+_HAS_CLOCK = r"(?=(?:[^:]*+:)+?\d\d:\d\d)"
 
 
 def _line(number: int, levelled: bool = True) -> str:
@@ -60,7 +66,7 @@ def _line(number: int, levelled: bool = True) -> str:
 
 def any_timed_line() -> str:
     """The expression for a line that starts with a date and a level, in either order, or with a date alone."""
-    return f"(?:{_line(0)}|{_line(1)})"
+    return f"(?:{_USUAL}|{_HAS_CLOCK}(?:{_line(0)}|{_line(1)}))"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -75,27 +75,29 @@ class _Scanner:
         self._format, self._fields = format, fields
         self._open: int | None = None  # The bytes so far of an entry that may go on.
         self._before = b""  # The last line that had a message of its own.
+        self._repeats = False  # Whether any line so far has stood for several.
 
     def __call__(self, block: memoryview, final: bool) -> Scan:
-        text, fields = bytes(block), self._fields
-        repeats = b"repeated" in text
-        if repeats:
+        if not self._repeats:
+            fields = self._fields
+            scan = self._format.inner.scanner([*fields, "repeat"])(block, True)
+            self._repeats = scan.columns.pop().null_count < len(scan.records)
+        if self._repeats:
             extra = (each for each in ("message", "host") if each in self._format.fields)
-            fields = list(dict.fromkeys([*fields, *extra]))
-        lines = self._format.inner.scanner(fields)
-        scan = lines(block, True)
-        records, unparsed, is_open = self._joined(text, scan.records, scan.unparsed)
+            fields = list(dict.fromkeys([*self._fields, *extra]))
+            lines = self._format.inner.scanner(fields)
+            scan = lines(block, True)
+        records, unparsed, is_open = self._joined(block, scan.records, scan.unparsed)
         columns = dict(zip(fields, scan.columns, strict=True))
         if self._format.whole and "message" in columns:
             columns["message"] = _continued(block, columns["message"], scan.records[:, 1], records[:, 1])
         consumed, newlines = len(block), scan.lines
         if is_open and len(records) and self._format.whole and not final:
             consumed, records, self._open = int(records[-1, 0]), records[:-1], None
-            consumed = text.rfind(b"\n", 0, consumed) + 1
-            newlines -= text.count(b"\n", consumed)
+            newlines -= bytes(block[consumed:]).count(b"\n")
             columns = {name: column[:-1] for name, column in columns.items()}
         last = len(records) - 1
-        if repeats and len(records):
+        if self._repeats and len(records):
             earlier = lines(memoryview(self._before), True).columns
             columns = {
                 name: pa.concat_arrays([first, column])
@@ -103,16 +105,16 @@ class _Scanner:
             }
             columns, records, last = unfolded(columns, records)
         if last >= 0:
-            self._before = text[scan.records[last, 0] : scan.records[last, 1]] + b"\n"
+            self._before = bytes(block[slice(*scan.records[last])]) + b"\n"
         return Scan([columns[field] for field in self._fields], records, unparsed, consumed, newlines)
 
     def _joined(
-        self, text: bytes, firsts: np.ndarray, others: np.ndarray
+        self, block: memoryview, firsts: np.ndarray, others: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, bool]:
         """The entries, the lines that belong to none, and whether the last entry may go on."""
         records, unparsed, is_open = firsts, NO_SPANS, bool(len(firsts)) or self._open is not None
         if len(others):
-            data = np.frombuffer(text, np.uint8)
+            data = np.frombuffer(block, np.uint8)
             opening = np.take(data, others[:, :1] + np.arange(3), mode="clip").view("S3").ravel()
             indented = np.isin(data[others[:, 0]], (9, 32))
             owners = np.searchsorted(firsts[:, 0], others[:, 0]) - 1
@@ -127,7 +129,7 @@ class _Scanner:
             unparsed = others[~joins & ~np.isin(opening, _NOTES)]
             is_open = bool(joins[-1] or owners[-1] < len(firsts) - 1)
         so_far = -int(records[-1, 0]) if len(records) else self._open or 0
-        self._open = so_far + len(text) if is_open else None
+        self._open = so_far + len(block) if is_open else None
         return records, unparsed, is_open
 
 

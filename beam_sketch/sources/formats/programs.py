@@ -42,8 +42,12 @@ class ProgramLog(Laid):
 
     def scanner(self, fields: Sequence[str | int]) -> Scanner:
         layout, later = self.layout, fields_of(self.layout.record)
-        whole = self.whole or any(self.made_of(field)[0] in later for field in fields)
-        inner = Laid.scanner(replace(self, whole=whole), fields)
+        names = {self.made_of(field)[0] for field in fields}
+        if names.isdisjoint(fields_of(layout.tail)):
+            layout = replace(layout, record=layout.record.removesuffix(layout.tail))
+        inner = Laid.scanner(
+            replace(self, layout=layout, whole=self.whole or not names.isdisjoint(later)), fields
+        )
         apart = "|".join(filter(None, (layout.notes, layout.details)))
 
         def scan(block: memoryview, final: bool) -> Scan:

@@ -41,6 +41,17 @@ _RFC_5424 = (
 # Over TCP a message's length comes first (RFC 6587).
 _PRIORITY = r"(?:(?:\d+ )?<(?P<priority>1[0-8]\d|19[01]|0?\d?\d)> ?)?"
 _HEAD = rf"{_PRIORITY}(?:{_RFC_5424}|{_TIME}{_HOST}{_TAG})"
+# Most lines are like this. It finds what the whole expression would, in a fraction of the steps.
+_USUAL = (
+    r"(?P<time>(?:J(?:an|u[nl])|Ma[ry]|A(?:pr|ug)|Feb|Sep|Oct|Nov|Dec) [ \d]\d \d\d:\d\d:\d\d"
+    r"|\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d++)?[-+]\d\d:?+\d\d) "
+    r"(?P<host>[a-z\d][\w.-]*+) (?P<program>[\w./()@-]++)(?:\[(?P<pid>\d++)\])?: "
+)
+# `repeat` is no field. It shows `entries.py` the few lines that may stand for several.
+_LAST_GROUPS = {
+    "repeat": r"(?:(?=(?P<repeat>(?:--- )?(?:last )?message repeated )))?",
+    "message": r"(?P<message>.*+)",
+}
 
 _SEVERITIES = b"emerg alert crit err warning notice info debug"
 _FACILITIES = (
@@ -112,7 +123,10 @@ class Syslog(Format):
     def scanner(self, fields: Sequence[str | int]) -> Scanner:
         names = ("priority" if field in ("severity", "facility") else str(field) for field in fields)
         groups = tuple(dict.fromkeys(names))
-        matcher = head_matcher(f"{self.head}(?P<message>.*+)" if "message" in groups else self.head, groups)
+        head = f"(?:{_USUAL}|{_HEAD})" if self.head == _HEAD else self.head
+        matcher = head_matcher(
+            head + "".join(_LAST_GROUPS[each] for each in _LAST_GROUPS if each in groups), groups
+        )
 
         def scan(block: memoryview, final: bool) -> Scan:
             newlines, records, unparsed, places = matcher.scan(block)

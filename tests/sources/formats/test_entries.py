@@ -5,7 +5,7 @@ import pytest
 
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.files import blocks
-from tests.sources.counting import count, written
+from tests.sources.counting import count, hit, written
 
 T = "Mar  3 10:00:00"
 TRACE = "Traceback (most recent call last):\n  File a.py\n\nKeyError: 1"
@@ -72,3 +72,19 @@ def test_a_vast_repeat_is_refused_and_its_lines_can_still_be_counted(tmp_path):
 def test_a_log_that_is_indented_throughout_has_an_entry_a_line(tmp_path):
     path = written(tmp_path, f"{T} web a: x\n" + f"    {T} web b: x\n" * 3)
     assert count(path, key="program,message", cuts=(30, 60)).keys == {("a", "x"): 1, ("b", "x"): 3}
+
+
+@pytest.mark.parametrize("cuts", [(), (50, 150, 250)])
+def test_a_repeat_counts_for_the_format_that_syslog_carries(tmp_path, cuts):
+    head = f"{T} web nginx: "
+    text = f"{head}{hit('/a')}{head}message repeated 3 times: [ {hit('/a')[:-1]}]\n{head}{hit('/b')}" * 2
+    assert count(written(tmp_path, text), key="host,path", cuts=cuts).keys == {
+        ("web", "/a"): 8,
+        ("web", "/b"): 2,
+    }
+
+
+def test_a_repeat_counts_inside_an_envelope(tmp_path):
+    lines = [f"{T} web a: x", f"{T} web a: message repeated 2 times: [ x]", f"{T} web b: y", "    more"]
+    path = written(tmp_path, "".join(f"2026-03-03T10:00:00.000000001Z stdout F {line}\n" for line in lines))
+    assert count(path, key="program,message").keys == {("a", "x"): 3, ("b", "y\nmore"): 1}

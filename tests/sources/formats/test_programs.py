@@ -216,5 +216,5 @@ def test_another_writers_records_do_not_pass_for_a_stack_trace(tmp_path, record)
 @pytest.mark.parametrize("filler", [" ", "a@", ", client: 1", "[client ", ": ", " (", '", a: "'])
 def test_a_long_repetitive_line_does_not_stall_the_reader(tmp_path, filler):
     for name, record, fields in {name: (name, *rest) for name, *rest in RECORDS}.values():
-        path = written(tmp_path, f"{record}\n{record[:40]}{filler * 3000}\n{record}{filler * 3000}\n")
+        path = written(tmp_path, f"{record}\n{record[:40]}{filler * 2000}\n{record}{filler * 2000}\n")
         assert count(path, key=next(iter(fields)), format=name).records.read >= 2

@@ -16,22 +16,24 @@ class Program(Layout):
         notes: Notation for banners and headers, which are no records, and no part of a message.
         details: Notation for lines that belong to the record before, but not to its message.
         shared: Whether other writers may share the file, so that any line that starts with a time is a record.
+        tail: An optional end of `record`, which is left off unless one of its fields is asked for.
     """
 
     runs_on: bool = True
     notes: str = ""
     details: str = ""
     shared: bool = True
+    tail: str = ""
 
 
 _CLOCK = r"\d\d:\d\d:\d\d[.\d]*+"
 _LINE_END = r"(?![^\r\n])"
 
-_ANDROID_TIME = rf" *+(?P<time>(?:\d{{4}}-)?\d\d-\d\d {_CLOCK}(?: [-+]\d{{4}})?|\d{{10}}\.\d++) ++"
+_ANDROID_TIME = rf" *+(?P<time>\d\d(?:\d\d-\d\d)?-\d\d {_CLOCK}(?: [-+]\d{{4}})?|\d{{10}}\.\d++) ++"
 _ANDROID_LEVEL = r"(?P<level>[VDIWEFAS])"
 # A tag is padded with spaces, and may hold spaces, colons and brackets itself.
-_ANDROID_TAG = r"(?P<tag>(?: *+[^ :]++| *+:(?=[^ ]))*+) *+:"
-_ANDROID_BRIEF = rf"{_ANDROID_LEVEL}/(?P<tag>(?: *+[^ (]++| *+\()*?) *+\( *+(?:\w++: *+)?(?P<pid>\d++)\):"
+_ANDROID_TAG = r"(?:(?P<tag>[^ :]++) *+: |(?P<tag>(?: *+[^ :]++| *+:(?=[^ ]))*+) *+: ?)"
+_ANDROID_BRIEF = rf"{_ANDROID_LEVEL}/(?P<tag>(?: *+[^ (]++| *+\()*?) *+\( *+(?:\w++: *+)?(?P<pid>\d++)\): ?"
 _ANDROID_NOTES = r"-{9} (?:beginning of|switch to) "
 
 # The month, the half of the day and the level are in the machine's language.
@@ -47,22 +49,36 @@ _MYSQL_COLUMN = (
 
 _PG_LEVEL = "LOG|ERROR|FATAL|WARNING|NOTICE|INFO|PANIC|DEBUG"
 _PG_DETAIL = "DETAIL|STATEMENT|HINT|CONTEXT|QUERY|LOCATION|BACKTRACE"
-_PG_KIND = rf"(?:{_PG_LEVEL}|{_PG_DETAIL}):  "
+_PG_KIND = r"[A-Z]++:  "
 _PG_COLUMN = (
     r"use?r(?:name)?=(?P<user>[^ ,]++)|(?:db(?:name)?|database)=(?P<db>[^ ,]++)"
     rf"|app(?:name)?=(?P<app>[^ ,]++(?: (?!{_PG_KIND}|\w++=)[^ ,]++)*+)"
-    r"|(?:client|host|remote)=(?P<client>[^ ,(]++)|(?P<user>[^ ,=]+)@(?P<db>[^ ,@:]++)|[^ ,:]++"
+    r"|(?:client|host|remote)=(?P<client>[^ ,(]++)"
+    r"|(?P<user>[^ ,=@]++(?:@[^ ,=@]++(?=@))*+)@(?P<db>[^ ,@:]++)|[^ ,:]++"
 )
 _PG_PREFIX = (
-    rf"(?P<time>{TIME})(?: [A-Z]{{3,5}}\b(?!:  ))?"
+    rf"(?>(?P<time>\d{{4}}-\d\d-\d\d {_CLOCK} UTC\b|{TIME}))(?: [A-Z]{{3,5}}\b(?!:  ))?"
     # Amazon RDS fixes its prefix as %t:%r:%u@%d:[%p]:
     r"(?::(?:(?P<client>[^ (@]+)\(\d++\)|(?P<client>\[local\]))?:(?P<user>[^ :]+)?@(?P<db>[^ :@]++)?:\[(?P<pid>\d++)\]"
     r"|:? ?\[(?P<pid>\d++)(?:-\d++)?\])?"
     rf"(?:[ ,:]*+(?!{_PG_KIND})(?:{_PG_COLUMN}))*+[ ,:]*+"
 )
+# The commonest prefixes, which this reads as the above does, in far fewer steps.
+_PG_USUAL = (
+    rf"(?P<time>\d{{4}}-\d\d-\d\d {_CLOCK} UTC) \[(?P<pid>\d++)\]"
+    r"(?:: (?:\[\d++-1\] )?user=(?P<user>\w++),db=(?P<db>\w++)"
+    r"(?:,app=(?P<app>\w++),client=(?P<client>[\d.]++))? | (?:(?P<user>\w++)@(?P<db>\w++) )?)"
+)
 _PG_TEXT = r"[^\r\n]*+(?:\r?\n\t[^\r\n]*+)*+"
 
 _NGINX_END = rf'"(?=, [a-z /]++: ?["\d]|{_LINE_END})'
+_NGINX_TAIL = (
+    r"(?:, server: (?P<server>[^,\r\n]++)?)?"
+    rf'(?:, request: "(?:(?=<:request>{_NGINX_END}))?(?P<request>.*?){_NGINX_END})?'
+    rf'(?:, subrequest: ".*?{_NGINX_END})?(?:, upstream: "(?P<upstream>.*?){_NGINX_END})?'
+    rf'(?:, host: "(?P<host>.*?){_NGINX_END})?(?:, referrer: "(?P<referer>.*?){_NGINX_END})?'
+)
+
 _APACHE_TIME = rf"\[(?P<time>[A-Z][a-z][a-z] [A-Z][a-z][a-z] [ \d]\d {_CLOCK} \d{{4}})\] "
 _APACHE_LEVEL = r"(?P<level>error|warn|notice|info|debug|crit|alert|emerg|trace\d)\] *+"
 
@@ -92,7 +108,7 @@ LAYOUTS: tuple[Program, ...] = (
         source="android_log_formatLogLine in Android's liblog/logprint.cpp",
         hint=rb"\d [VDIWEFAS][ /]|/[\w.?]+ [VDIWEFA]/",
         line=rf"{_ANDROID_TIME}(?:(?:\w++ ++)??(?P<pid>\d++) ++(?P<thread>\d++) {_ANDROID_LEVEL} {_ANDROID_TAG}"
-        rf"|{_ANDROID_BRIEF}|(?P<pid>\d++)-(?P<thread>\d++)/[^ ]++ {_ANDROID_LEVEL}/{_ANDROID_TAG}) ?<message:rest>",
+        rf"|{_ANDROID_BRIEF}|(?P<pid>\d++)-(?P<thread>\d++)/[^ ]++ {_ANDROID_LEVEL}/{_ANDROID_TAG})<message:rest>",
         runs_on=False,
         notes=_ANDROID_NOTES,
         shared=False,
@@ -102,7 +118,7 @@ LAYOUTS: tuple[Program, ...] = (
         name="logcat",
         source="android_log_formatLogLine in Android's liblog/logprint.cpp",
         hint=rb"\d\): ",
-        line=rf"{_ANDROID_BRIEF} ?<message:rest>",
+        line=rf"{_ANDROID_BRIEF}<message:rest>",
         runs_on=False,
         notes=_ANDROID_NOTES,
         shared=False,
@@ -113,7 +129,7 @@ LAYOUTS: tuple[Program, ...] = (
         source="java.util.logging.SimpleFormatter",
         hint=rb", \d{4} \d\d?:\d\d:\d\d.*\n[A-Z\x80-\xff]+ ?: ",
         line=_JAVA,
-        record=rf"{_JAVA}\r?\n(?P<level>[A-Z\x80-\xff]++) ?: ?<message:rest>",
+        record=r"[^ ]++ \d++, \d{4} \d.*+\n(?P<level>[A-Z\x80-\xff]++) ?: ?<message:rest>",
         labels=("logger", "method"),
     ),
     Program(
@@ -133,10 +149,10 @@ LAYOUTS: tuple[Program, ...] = (
         name="postgresql",
         source="https://www.postgresql.org/docs/current/runtime-config-logging.html",
         hint=rb"(?:LOG|STATEMENT|DETAIL):  |(?:@|user=).*(?:ERROR|FATAL|WARNING):  ",
-        line=rf"{_PG_PREFIX}(?P<level>{_PG_LEVEL}):  ++<message:rest>",
+        line=rf"(?:{_PG_USUAL}|{_PG_PREFIX})(?P<level>{_PG_LEVEL}):  ++<message:rest>",
         record=rf".*+(?:\n++(?:\d.*?[ :](?:DETAIL:  (?P<detail>{_PG_TEXT})|STATEMENT:  (?P<statement>{_PG_TEXT})"
         rf"|HINT:  (?P<hint>{_PG_TEXT})|CONTEXT:  (?P<context>{_PG_TEXT})))?.*+)*+",
-        details=rf"{_PG_PREFIX}(?:{_PG_DETAIL}):  ",
+        details=rf"(?:{_PG_USUAL}|{_PG_PREFIX})(?:{_PG_DETAIL}):  ",
     ),
     Program(
         name="nginx-error",
@@ -144,11 +160,8 @@ LAYOUTS: tuple[Program, ...] = (
         hint=rb"\] \d+#\d+: ",
         line=r"(?P<time>\d{4}/\d\d/\d\d \d\d:\d\d:\d\d) \[(?P<level>[a-z]++)\] (?=(?P<pid>\d++)#\d++: )<message:rest>",
         # What a FastCGI server sent may put line ends before these. Quotes in a request are not escaped.
-        record=r"(?s:.*?), (?:udp )?client: (?P<client>[\da-fA-F.:]++|unix:)(?![^,\r\n])"
-        r"(?:, server: (?P<server>[^,\r\n]++)?)?"
-        rf'(?:, request: "(?:(?=<:request>{_NGINX_END}))?(?P<request>.*?){_NGINX_END})?'
-        rf'(?:, subrequest: ".*?{_NGINX_END})?(?:, upstream: "(?P<upstream>.*?){_NGINX_END})?'
-        rf'(?:, host: "(?P<host>.*?){_NGINX_END})?(?:, referrer: "(?P<referer>.*?){_NGINX_END})?',
+        record=r"(?s:.*?), (?:udp )?client: (?P<client>[\da-fA-F.:]++|unix:)(?![^,\r\n])" + _NGINX_TAIL,
+        tail=_NGINX_TAIL,
         aliases=(("ip", "client"),),
     ),
     Program(
@@ -157,7 +170,8 @@ LAYOUTS: tuple[Program, ...] = (
         hint=rb" \d{4}\] \[[\w:-]+\] ",
         # 2.4 names a module and adds a port, with no brackets around IPv6. 2.2 does neither.
         line=rf"{_APACHE_TIME}\[(?:(?P<module>[\w-]++)?:{_APACHE_LEVEL}(?=(?:\[pid (?P<pid>\d++))?"
-        r"(?:.*?\[(?:client|remote) (?:(?P<client>[\da-fA-F.:]*(?:[\da-fA-F]|::)):\d++|<client:address>)\])?)"
+        r"(?:.*?\[(?:client|remote) "
+        r"(?:(?P<client>[\d.]++|[\da-fA-F.:]*(?:[\da-fA-F]|::)):\d++|<client:address>)\])?)"
         rf"|{_APACHE_LEVEL}(?=(?:.*?\[client <client:address>\])?))<message:rest>",
         aliases=(("ip", "client"),),
     ),
