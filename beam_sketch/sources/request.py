@@ -31,6 +31,8 @@ _FORMAT_ALIASES = {
     **dict.fromkeys(("json", "ndjson", "jsonlines"), "jsonl"),
     **dict.fromkeys(("iis", "cloudfront"), "w3c"),
     **dict.fromkeys(("log4j", "python", "application"), "app"),
+    "npm": "nginx-proxy-manager",
+    "ingress": "ingress-nginx",
     **dict.fromkeys(("line", "text", "plain"), "lines"),
 }
 _DELIMITER_ALIASES = {"\\t": "\t", "tab": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
@@ -149,12 +151,27 @@ def _format_name(name: object) -> str | None:
     known = _FORMAT_ALIASES.get(str(name).lower(), str(name).lower())
     if known in FORMAT_NAMES:
         return known
-    from beam_sketch.sources.formats.layouts.table import LAYOUTS
+    from beam_sketch.sources.formats.layouts.table import LAYOUTS, is_pasted
 
+    if isinstance(name, str) and is_pasted(name):
+        return _checked_paste(name)
     names = sorted({*FORMAT_NAMES, *(layout.name for layout in LAYOUTS)})
     if known not in names:
-        raise SketchError(f"There is no format {name!r}. Formats: {', '.join(names)}.")
+        raise SketchError(
+            f"There is no format {name!r}. Formats: {', '.join(names)}; or paste an nginx log_format or an "
+            "Apache LogFormat."
+        )
     return known
+
+
+def _checked_paste(pasted: str) -> str:
+    from beam_sketch.sources.formats.layouts.configuration import written
+    from beam_sketch.sources.formats.layouts.configured import configured_layout
+
+    if written(pasted).is_json:
+        return "jsonl"
+    configured_layout(pasted)  # Refuses an ambiguous one before any file is read.
+    return pasted
 
 
 def _delimiter(text: object) -> str | None:

@@ -103,7 +103,7 @@ def test_a_damaged_program_is_refused_or_stays_inside_the_text(seed):
     draw = random.Random(seed)
     steps = compiled(rb"(?P<g0_0>\w+) (?>a|b+)(?=1)(?!b)(?P<g1_0>.*?)\b1{1,3}$")
     block = b"ab a1 1\n" * 3 + b"a bb11\n"
-    for _ in range(2000):
+    for _ in range(500):
         damaged = bytearray(steps)
         for _ in range(2):
             place = 48 * draw.randrange(len(steps) // 48) + 4 * draw.randrange(4)

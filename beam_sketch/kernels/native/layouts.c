@@ -12,7 +12,7 @@ typedef struct {
 
 enum { SHAPE_SIZE = 16, MOST_GROUPS = 512 };
 /* A text that needs more work or more room than this does not match, so that no text takes long. */
-enum { WORK_FOR_A_BYTE = 200, LEAST_WORK = 100000, MOST_FRAMES = 1 << 22 };
+enum { WORK_FOR_A_BYTE = 200, LEAST_WORK = 10000, MOST_FRAMES = 1 << 22 };
 
 /* A way still to try: a step, and the places from `at` down to `least`. Or else one of the two below. */
 typedef struct { int32_t step, at, least; } Frame;

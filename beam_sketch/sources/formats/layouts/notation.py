@@ -17,7 +17,8 @@ and to its end only if it says `$` or `<:more>`. Repeat nothing ambiguous, and p
     text        What stands between quotes. A backslash hides the byte after it.
     quoted      Text with its quotes, which are left out of the field.
     request     Text that is split into `method`, `url`, `path` and `protocol`, if it is a request line.
-    url         A word, and the `path` in it.
+    raw_request The same from a writer that has no escapes.
+    url         A word, and the `path` in it. A `quoted_url` runs to a quote.
     iso_time    2026-03-03T10:00:00.5Z
     clf_time    03/Mar/2026:10:00:00 +0000, perhaps with a fraction or with no zone.
     rest        The rest of the line.
@@ -40,6 +41,12 @@ _BARE_IPV6 = rf"{_IPV6}?(?=:\d{{5}}\b)|{_IPV6}+{_ZONE}"
 ORIGIN = r"[A-Za-z]++://"
 
 
+def literal(text: str) -> str:
+    """The notation for just this text. It also serves inside a class."""
+    data = text.encode(errors="surrogateescape")
+    return "".join(chr(each) if bytes([each]).isalnum() else f"\\x{each:02x}" for each in data)
+
+
 def text_until(stops: str, escapes: bool = True) -> str:
     """The expression for text up to one of `stops`, which are written as inside a class."""
     return rf"[^{stops}\\]*+(?:\\.[^{stops}\\]*+)*" if escapes else rf"[^{stops}]*+"
@@ -56,7 +63,7 @@ def request_until(stops: str, escapes: bool = True) -> str:
     hidden, end = "\\\\" * escapes, rf"(?![^{stops}])"
     protocol = rf" (?P<protocol>HTTP/[^ {stops}{hidden}]*+)"
     # A URL may hold spaces. ELB writes one after a request that has no protocol.
-    piece = rf"(?! HTTP/[^ {stops}{hidden}]*+{end}| - ?{end}) " + r"|\\." * escapes
+    piece = rf"(?! HTTP/[^ {stops}{hidden}]*+{end}| - ?{end}) " + r"|\\[^ ]|\\(?= )" * escapes
     path, query = (rf"(?:[^ {stops}{hidden}{more}]++|{piece})" for more in ("?", ""))
     url = rf"(?P<url>(?:{ORIGIN}[^/? {stops}{hidden}]*+)?(?P<path>{path}+)?{query}*)"
     split = rf"(?P<method>[A-Za-z][A-Za-z_-]*+) (?=[^ {stops}]){url}(?:{protocol}| - ?)?{end}"
@@ -73,8 +80,11 @@ _TYPES = {
     "status": r"(?:\d\d\d|\d\d?|-1?)",
     "word": r"[^ ]++",
     "text": text_until('"'),
+    "raw_text": text_until('"', escapes=False),
     "quoted": '"@(' + text_until('"') + ')"',
     "request": request_until('"'),
+    "raw_request": request_until('"', escapes=False),
+    "quoted_url": url_until('"'),
     "url": r"(?=[^ ])" + url_until(" "),
     "iso_time": r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[.,\d]*+(?:Z|[-+]\d\d:?\d\d)?",
     "clf_time": r"\d\d/[A-Z][a-z][a-z]/\d{4}:\d\d:\d\d:\d\d[.\d]*+(?: [-+]\d{4})?",
@@ -91,20 +101,27 @@ class Layout:
     Attributes:
         name: As `format=` spells it. Several entries may share one.
         line: A record's line, or its first line, in the notation.
+        tail: What may follow `line`. A record need not fit it, so it is read only for its fields.
         hint: A short expression that any sample in this layout holds. It spares others the compiling.
         source: Where its maker documents it.
         aliases: Pairs of a further name and the field that it stands for.
         labels: Fields of which no function is worth trying unasked.
+        header: The line that names the columns, where there is one. It is no record, wherever it stands.
+        misfit: Why a pasted layout fits no line. It is raised only once fields are read, since detection
+            tries a layout both inside an envelope and outside it.
         runs_on: Whether lines that do not fit belong to the record before. `message` then runs to its end.
         record: With `runs_on`, notation that finds further fields from the start of the whole record.
     """
 
     name: str
     line: str
+    tail: str = ""
     hint: bytes = b""
     source: str = ""
     aliases: tuple[tuple[str, str], ...] = ()
     labels: tuple[str, ...] = ()
+    header: str = ""
+    misfit: str = ""
     runs_on: bool = False
     record: str = ""
 
@@ -114,8 +131,8 @@ def expression(notation: str, wanted: Collection[str] | None = None) -> str:
 
     def expanded(field: re.Match[str]) -> str:
         name, kind = field.groups()
-        if kind == "request" and wanted is not None and not {*wanted} & {*REQUEST_FIELDS}:
-            kind = "text"
+        if kind.endswith("request") and wanted is not None and not {*wanted} & {*REQUEST_FIELDS}:
+            kind = kind.replace("request", "text")
         opening, shape = f"(?P<{name}>" if name else "(?:", _TYPES[kind]
         return shape.replace("@(", opening) if "@(" in shape else f"{opening}{shape})"
 

@@ -10,9 +10,11 @@ from typing import Self
 import numpy as np
 
 from beam_sketch.columns.text import NO_SPANS, gather, line_spans
+from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.formats.format import Format, Sample, Scan, Scanner
+from beam_sketch.sources.formats.layouts.flows import HEADER
 from beam_sketch.sources.formats.layouts.matcher import Matcher
-from beam_sketch.sources.formats.layouts.notation import Layout, expression, fields_of
+from beam_sketch.sources.formats.layouts.notation import Layout, expression, fields_of, literal
 from beam_sketch.sources.limits import MAX_RECORD_BYTES, RECORD_TOO_LONG, BadRecord
 
 
@@ -36,7 +38,10 @@ class Laid(Format):
 
     @classmethod
     def of(cls, layout: Layout) -> Self:
-        fields = (*fields_of(layout.line + layout.record), *(alias for alias, _ in layout.aliases))
+        fields = (
+            *fields_of(layout.line + layout.tail + layout.record),
+            *(alias for alias, _ in layout.aliases),
+        )
         return cls(
             name=layout.name,
             fields=fields,
@@ -47,36 +52,60 @@ class Laid(Format):
         )
 
     def listing(self) -> list[str | int]:
-        return [*fields_of(self.layout.line + self.layout.record)]
+        return [*fields_of(self.layout.line + self.layout.tail + self.layout.record)]
 
     def made_of(self, field: str | int) -> tuple[str | int, ...]:
         return (dict(self.layout.aliases).get(str(field), field),)
 
+    def decimal_mark(self, field: str | int) -> str | None:
+        return "."
+
     def starts_record(self, line: bytes) -> bool:
         if not self.layout.runs_on:
             return True
-        return len(_matcher(self.layout.line, []).scan(line.removeprefix(BOM_UTF8) + b"\n")[1]) > 0
+        return len(matcher_of(self.layout.line, []).scan(line.removeprefix(BOM_UTF8) + b"\n")[1]) > 0
 
     def for_first_lines(self) -> Format:
         return self if self.layout.record or not self.layout.runs_on else replace(self, whole=False)
 
     def scanner(self, fields: Sequence[str | int]) -> Scanner:
+        if fields and self.layout.misfit:
+            raise SketchError(self.layout.misfit)
         names = [str(self.made_of(field)[0]) for field in fields]
         if self.layout.runs_on:
             return _RunningOn(self, names)
         wanted = list(dict.fromkeys(names))
-        matcher = _matcher(self.layout.line, wanted)
+        matcher = _line_matcher(self.layout, wanted)
 
         def scan(block: memoryview, final: bool) -> Scan:
             newlines, records, unparsed, groups = matcher.scan(block)
+            if self.layout.header and len(unparsed):
+                unparsed = _but_for_headers(block, unparsed, self.layout.header)
             columns = [gather(block, groups[wanted.index(name)]) for name in names]
             return Scan(columns, records, unparsed, len(block), newlines)
 
         return scan
 
 
-def _matcher(notation: str, wanted: list[str]) -> Matcher:
+def matcher_of(notation: str, wanted: list[str]) -> Matcher:
+    """The matcher that finds these fields."""
     return Matcher(expression(notation, wanted), wanted)
+
+
+def _line_matcher(layout: Layout, wanted: list[str]) -> Matcher:
+    needed = layout.tail and not {*wanted}.isdisjoint(fields_of(layout.tail))
+    return matcher_of(f"{layout.line}(?:{layout.tail})?" if needed else layout.line, wanted)
+
+
+def _but_for_headers(block: memoryview, lines: np.ndarray, header: str) -> np.ndarray:
+    """Files that were joined repeat their header. Another header would put values in the wrong fields."""
+    same, any_header = (
+        Matcher(each).match(block, lines)[0][:, 0] >= 0 for each in (literal(header) + " *+$", HEADER)
+    )
+    if (other := any_header & ~same).any():
+        reason = "a header names other columns than those above it. Give each layout a file of its own."
+        raise BadRecord(int(lines[other][0, 0]), reason)
+    return lines[~same]
 
 
 class _RunningOn:
@@ -86,8 +115,8 @@ class _RunningOn:
         self._names, self._whole = names, format.whole
         self._wanted = list(dict.fromkeys(names))
         self._later = [name for name in self._wanted if name in fields_of(format.layout.record)]
-        self._line = _matcher(format.layout.line, self._wanted)
-        self._record = _matcher(format.layout.record, self._later)
+        self._line = _line_matcher(format.layout, self._wanted)
+        self._record = matcher_of(format.layout.record, self._later)
         self._open: int | None = None  # The bytes so far of a record that may go on, once there is one.
 
     def __call__(self, block: memoryview, final: bool) -> Scan:

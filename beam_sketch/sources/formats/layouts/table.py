@@ -5,16 +5,29 @@ from __future__ import annotations
 import re
 
 from beam_sketch.sources.formats.format import Sample
-from beam_sketch.sources.formats.layouts import applications, requests
+from beam_sketch.sources.formats.layouts import applications, flows, requests
 from beam_sketch.sources.formats.layouts.notation import Layout, expression
 
-LAYOUTS = (*requests.LAYOUTS, *applications.LAYOUTS)
+LAYOUTS = (*requests.LAYOUTS, flows.default_layout(), *applications.LAYOUTS)
 
 _HINTED_BYTES = 1 << 14
 
 
+def is_pasted(format: str) -> bool:
+    """Whether `format=` was given a server's own format, and no name."""
+    return re.search(r"[$%]|\S\s+\S", format) is not None
+
+
 def best_layout(sample: Sample) -> Layout | None:
     """The layout that fits most lines, among those of the name that the user chose, or else if it fits enough."""
+    if sample.format and is_pasted(sample.format):
+        from beam_sketch.sources.formats.layouts.configured import configured_layout
+
+        return configured_layout(sample.format, sample)
+    if sample.format in (None, "vpc") and sample.lines:
+        headed = flows.flow_layout(sample.lines[0][:4000].decode(errors="replace").rstrip().split(" "))
+        if headed and (sample.format or len(_fitting(headed, sample)) * 2 >= len(sample.lines) - 1):
+            return headed
     if sample.format:
         named = [layout for layout in LAYOUTS if layout.name == sample.format]
         return max(named, key=lambda layout: len(_fitting(layout, sample)), default=None)
