@@ -234,10 +234,12 @@ def _is_prose(table: Layout, text: bytes) -> bool:
 
 def _is_log(table: Layout, text: bytes) -> bool:
     """Whether most rows are a log's lines or JSON, in which the delimiter turns up by chance."""
-    if table.delimiter == "\t":
-        return False
     rows = [table.header, *table.rows[:30]] if table.header else table.rows[:30]
     if table.header and _is_header(table.header, table.rows):
         rows = [table.header]  # Under true names, cells may hold anything.
+    if table.delimiter == "\t":  # A tab is there by chance only as an indent, as in a stack trace.
+        return sum(row.filled == 1 and not row.cells[0] and " " in row.cells[-1] for row in rows) * 2 > len(
+            rows
+        )
     lines = [text[row.start : row.end][:2000].decode("utf-8", "replace").strip() for row in rows]
     return sum(is_running_text(line, table.delimiter) for line in lines) * 2 > len(rows)

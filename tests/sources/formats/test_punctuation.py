@@ -27,6 +27,7 @@ def detected(line, asked=(), header=""):
         "2026-03-03T10:00:0#Z INFO user=ann,role=dev,n=#",
         "[2026-03-03 10:00:0#,123] done,ok,#",
         "move(#, 2, 3) ok",
+        "\tat com.example.Store.write(Store.java:#)",
     ],
 )
 def test_lines_that_happen_to_hold_delimiters_are_no_table(line, asked):
