@@ -47,3 +47,21 @@ def test_a_span_outside_the_block_is_refused(span):
         native.peel(b"abc", spans, 0)
     with pytest.raises(ValueError, match="outside"):
         native.join(b"abc", spans, b"\0")
+
+
+def test_dockers_lines_are_unwrapped_alike_or_left_to_the_json_parser():
+    rng, unwrapped = random.Random(0), 0
+    words = (b"a" * 20, b"b", b'\\"', b"\\\\", b"\\n", b"\\t", b"\\u003c", b"\\u00e9", b"\\uFFFD", b"\xff")
+    for _ in range(2000 * ROUNDS):
+        attrs = rng.choice((b"", b'"attrs":{"a":"b","":"c"},'))
+        line = b'{"log":"%b","stream":"stderr",%b"time":"2026-03-03T10:00:00Z"}' % (
+            soup(rng, words, 9),
+            attrs,
+        )
+        at = rng.randrange(len(line))
+        harm = rng.choice((*MARKS, b'"', b"\\", b"\\ud83d", b"\\u", b""))
+        block = exact(line + b"\n" + rng.choice((line, line[:at] + harm + line[at + 1 :], line[:at] + harm)))
+        lines, _ = line_spans(bytes(block) + b"\n")
+        assert (found := native.unwrap(block, lines)) == twin.unwrap(block, lines)
+        unwrapped += found is not None
+    assert 500 * ROUNDS < unwrapped < 1500 * ROUNDS

@@ -19,7 +19,7 @@ static bool prepare(PyObject *module MAYBE_UNUSED) {
     return true;
 }
 
-/* What is left of a line. A function that says no leaves it as it was. */
+/* What is left of a line. Each function takes what it matches from the front. */
 typedef struct { Text text, p, end; } Rest;
 
 INLINE bool word(Rest *rest, const char *wanted) {
@@ -143,6 +143,103 @@ KERNEL(peel) {
     return Py_BuildValue("NNNN", found[0], found[1], found[2], found[3]);
 }
 
+INLINE bool is_special(byte c) { return c == '"' || c == '\\' || c < ' '; }
+
+/* Copies up to a byte that means something in a JSON string. It may write WIDE bytes more. */
+enum { WIDE = 16 };
+INLINE byte *copy_plain(Rest *rest, byte *out) {
+#ifdef VECTORS
+    while (rest->end - rest->p >= WIDE) {
+        __m128i bytes = _mm_loadu_si128((const __m128i *)rest->p);
+        _mm_storeu_si128((__m128i *)out, bytes);
+        __m128i marks = _mm_or_si128(_mm_cmpeq_epi8(bytes, _mm_set1_epi8('"')), _mm_cmpeq_epi8(bytes, _mm_set1_epi8('\\')));
+        __m128i controls = _mm_cmpeq_epi8(_mm_min_epu8(bytes, _mm_set1_epi8(' ' - 1)), bytes);
+        unsigned mask = (unsigned)_mm_movemask_epi8(_mm_or_si128(marks, controls));
+        if (mask) return rest->p += __builtin_ctz(mask), out + __builtin_ctz(mask);
+        rest->p += WIDE, out += WIDE;
+    }
+#endif
+    while (rest->p < rest->end && !is_special(*rest->p)) *out++ = *rest->p++;
+    return out;
+}
+
+/* The rest of a string, which never grows. NULL for an escape that Docker does not write. */
+INLINE byte *unescape(Rest *rest, byte *out) {
+    for (;;) {
+        out = copy_plain(rest, out);
+        if (word(rest, "\"")) return out;
+        if (rest->end - rest->p < 2 || *rest->p != '\\') return NULL;
+        byte c = rest->p[1];
+        rest->p += 2;
+        if (c == '"' || c == '\\') *out++ = c;
+        else if (c == 'n' || c == 'r' || c == 't') *out++ = c == 'n' ? '\n' : c == 'r' ? '\r' : '\t';
+        else if (c != 'u' || rest->end - rest->p < 4 || hex_digit(*rest->p) == 0xD) return NULL;
+        else {
+            int code = 0;
+            for (int at = 0; at < 4; at++) {
+                int digit = hex_digit(*rest->p++);
+                if (digit < 0) return NULL;
+                code = code << 4 | digit;
+            }
+            if (code >= 0x800) *out++ = (byte)(0xE0 | code >> 12), *out++ = (byte)(0x80 | (code >> 6 & 0x3F));
+            else if (code >= 0x80) *out++ = (byte)(0xC0 | code >> 6);
+            *out++ = (byte)(code >= 0x80 ? 0x80 | (code & 0x3F) : code);
+        }
+    }
+}
+
+INLINE bool plain_string(Rest *rest) {
+    if (!word(rest, "\"")) return false;
+    while (rest->p < rest->end && !is_special(*rest->p)) rest->p++;
+    return word(rest, "\"");
+}
+
+INLINE bool after_log(Rest *rest, Span *stream, Span *time) {
+    if (!word(rest, ",\"stream\":\"")) return false;
+    Text first = rest->p;
+    if (!word(rest, "stdout") && !word(rest, "stderr")) return false;
+    *stream = since(rest, first);
+    if (word(rest, "\",\"attrs\":{")) {
+        do
+            if (!plain_string(rest) || !word(rest, ":") || !plain_string(rest)) return false;
+        while (word(rest, ","));
+        if (!word(rest, "}")) return false;
+    } else if (!word(rest, "\"")) return false;
+    return word(rest, ",\"time\":\"") && stamp(rest, time) && word(rest, "\"}") && rest->p == rest->end;
+}
+
+KERNEL(unwrap) {
+    enum { BODIES, STREAMS, TIMES, UNENDED, COUNT };
+    Py_buffer *block = hold_view(held), *lines = hold_view(held);
+    if (!PyArg_ParseTuple(args, "y*y*", block, lines)) return NULL;
+    int64_t size = checked_size(block, lines);
+    if (size > INT32_MAX) return refuse("the spans hold 2 GiB or more");
+    Buffer *found = size < 0 ? NULL : hold_buffers(held, COUNT);
+    if (!found) return NULL;
+    byte *const texts = hold(held, malloc((size_t)size + WIDE)), *out = texts;
+    if (!texts) return NULL;
+    Text text = block->buf;
+    Py_BEGIN_ALLOW_THREADS
+    for (size_t row = 0; out && row < (size_t)lines->len / sizeof(Span); row++) {
+        Span line = span_at(lines->buf, row), stream, time;
+        Rest rest = {text, text + line.start, text + line.end};
+        byte *first = out;
+        out = word(&rest, "{\"log\":\"") ? unescape(&rest, out) : NULL;
+        if (!out || !after_log(&rest, &stream, &time)) out = NULL;
+        else {
+            bool ended = out > first && out[-1] == '\n';
+            APPEND(found + BODIES, Span, (int32_t)(first - texts), (int32_t)(out - texts) - ended);
+            APPEND(found + STREAMS, Span, stream.start, stream.end);
+            APPEND(found + TIMES, Span, time.start, time.end);
+            APPEND(found + UNENDED, byte, !ended);
+        }
+    }
+    Py_END_ALLOW_THREADS
+    if (!out) Py_RETURN_NONE;
+    return Py_BuildValue("NNNNN", new_bytes(texts, (size_t)(out - texts)), bytes_of(found + BODIES),
+                         bytes_of(found + STREAMS), bytes_of(found + TIMES), bytes_of(found + UNENDED));
+}
+
 KERNEL(join) {
     Py_buffer *block = hold_view(held), *spans = hold_view(held), *goes_on = hold_view(held);
     if (!PyArg_ParseTuple(args, "y*y*y*", block, spans, goes_on)) return NULL;
@@ -171,4 +268,4 @@ KERNEL(join) {
     return Py_BuildValue("NN", joined, offsets);
 }
 
-MODULE(envelopes, prepare, EXPORT(peel), EXPORT(join))
+MODULE(envelopes, prepare, EXPORT(peel), EXPORT(unwrap), EXPORT(join))

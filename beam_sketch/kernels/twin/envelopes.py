@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from typing import Any
 
@@ -24,6 +25,12 @@ PREFIXES = {
 }
 GROUPS = 3
 
+_PLAIN = rb'"[^"\\\0-\x1f]*"'
+_DOCKER = (
+    rb'\{"log":("(?:[^"\\\0-\x1f]|\\["\\nrt]|\\u(?![dD])[\da-fA-F]{4})*+"),"stream":"(stdout|stderr)",'
+    rb'(?:"attrs":\{%b:%b(?:,%b:%b)*\},)?"time":"%b"\}' % (*[_PLAIN] * 4, _TIME)
+)
+
 
 def peel(block: Any, lines: Any, prefix: int) -> tuple[bytes, ...]:
     """For each line, the span after its prefix and then that of each group. All are null without the prefix."""
@@ -34,6 +41,24 @@ def peel(block: Any, lines: Any, prefix: int) -> tuple[bytes, ...]:
         if head := match(text, start, end):
             found[: len(head.regs), row] = [(head.end(), end), *head.regs[1:]]
     return tuple(each.tobytes() for each in found)
+
+
+def unwrap(block: Any, lines: Any) -> tuple[bytes, ...] | None:
+    """For Docker's lines: their texts, the spans of those, of the streams and of the times, and which lack an LF.
+
+    None if any line is spelt in another way.
+    """
+    match, text, texts = re.compile(_DOCKER).fullmatch, bytes(block), bytearray()
+    spans = np.frombuffer(lines, np.int32).reshape(-1, 2).tolist()
+    found, unended = np.empty((3, len(spans), 2), np.int32), bytearray()
+    for row, (start, end) in enumerate(spans):
+        if not (line := match(text, start, end)):
+            return None
+        body = json.loads(line[1].decode(errors="surrogateescape")).encode(errors="surrogateescape")
+        unended.append(not body.endswith(b"\n"))
+        found[:, row] = (len(texts), len(texts) + len(body.removesuffix(b"\n"))), line.span(2), line.span(3)
+        texts += body
+    return bytes(texts), *(each.tobytes() for each in found), bytes(unended)
 
 
 def join(block: Any, spans: Any, goes_on: Any) -> tuple[bytes, bytes]:

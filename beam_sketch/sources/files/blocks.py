@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import BinaryIO, NamedTuple
 
 from beam_sketch.model.errors import SketchError
+from beam_sketch.sources.files.boundaries import awaits_more, line_starts
 from beam_sketch.sources.files.storage import shrank
 from beam_sketch.sources.formats.format import Format, Scan, Scanner
 from beam_sketch.sources.limits import MAX_RECORD_BYTES, RECORD_TOO_LONG, BadRecord
@@ -130,7 +131,8 @@ class Cutter:
             held = self._end - self._start
             if hungry:
                 ahead = self._block if stop is None else stop - self._base - self._end
-                self._read(max(min(max(ahead, 0), self._block) + _OVERSHOOT, held if ahead <= 0 else 0))
+                # Past the range's end, each read doubles what was read there.
+                self._read(max(min(abs(ahead), self._block) + _OVERSHOOT, held if ahead <= 0 else 0))
             hungry = True
             final, end = self._ended, self._buffer.rfind(b"\n", self._start, self._end) + 1
             end = max(end, self._start)
@@ -200,19 +202,11 @@ class Cutter:
         start = offset - self._base
         if start > self._start:
             start = buffer.find(b"\n", start - 1, end) + 1 or end
-        while start < end:
-            after = buffer.index(b"\n", start, end) + 1
-            if format.starts_record(bytes(self._view[start : after - 1])) and not self._awaits(format, start):
-                return start, True
-            start = after
+        for first in line_starts(format, buffer, start, end):
+            line = bytes(self._view[first : buffer.index(b"\n", first, end)])
+            if format.starts_record(line) and not awaits_more(format, buffer, first):
+                return first, True
         return end, False
-
-    def _awaits(self, format: Format, start: int) -> bool:
-        """Whether the lines that begin within reach before this one leave a record unfinished."""
-        if not self._reach:
-            return False
-        first = 0 if start < self._reach else self._buffer.index(b"\n", start - self._reach, start) + 1
-        return format.awaits_more(self._view[first:start])
 
     def _check_progress(self) -> None:
         # What is held back may be a whole record and the start of the line after it.

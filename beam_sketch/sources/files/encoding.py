@@ -16,6 +16,7 @@ from beam_sketch.sources.files.storage import shrank
 
 _HEAD = 8192
 _MAX_LAYERS = 3
+_MAX_PIPED_HOLE = 1 << 30  # A file's zeros come to an end, but a device's may not.
 _HOLE = b"\0" * 4
 
 # UTF-32 comes first, since its little-endian mark starts with UTF-16's.
@@ -108,8 +109,12 @@ class Text:
     def _sniff(self, name: str) -> tuple[str, int]:
         head, skip = self._head(), 0
         if head.startswith(_HOLE):
-            skip = self._ahead.drop_zeros()
+            skip = self._ahead.drop_zeros(None if self._patient else _MAX_PIPED_HOLE)
             head = self._head()
+            if not head and skip > _MAX_PIPED_HOLE and not self._patient:
+                raise SketchError(
+                    f"{name} starts with over 1 GiB of zero bytes. If a log follows, name its file."
+                )
             if not head:
                 raise SketchError(f"{name}: this is a binary file (nothing but zero bytes), not a log.")
         for mark, encoding in _MARKS.items():
@@ -210,11 +215,13 @@ class _Lookahead:
         self._ended = not count
         return bool(count)
 
-    def drop_zeros(self) -> int:
+    def drop_zeros(self, limit: int | None) -> int:
         dropped = 0
         while self.held == bytes(len(self.held)):
             dropped, self.held = dropped + len(self.held), b""
-            if not self.extend(1 << 18):
+            if limit is not None and dropped > limit:
+                self._ended = True
+            if not self.extend(1 << 16):
                 break
         rest = self.held.lstrip(b"\0")
         dropped, self.held = dropped + len(self.held) - len(rest), rest

@@ -149,6 +149,14 @@ class Format(ABC):
         """Whether a line may go on with the record before it."""
         return type(self).starts_record is not Format.starts_record
 
+    def possible_starts(self, text: memoryview) -> np.ndarray:
+        """Rising offsets in some whole lines, with one in every line that `starts_record`."""
+        scan = self.scanner([])(text, True)
+        others = scan.unparsed[:, 0]
+        return np.union1d(
+            scan.records[:, 0], others[~np.isin(np.frombuffer(text, np.uint8)[others], (9, 32))]
+        )
+
     def awaits_more(self, before: memoryview) -> bool:
         """Whether these whole lines leave a record unfinished."""
         return False

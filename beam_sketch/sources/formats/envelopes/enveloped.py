@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from beam_sketch.sources.formats.envelopes.layers import Envelope
-from beam_sketch.sources.formats.envelopes.pieces import REACH, by_source, source_numbers
+from beam_sketch.sources.formats.envelopes.pieces import REACH, Clean, Pieces, by_source, source_numbers
 from beam_sketch.sources.formats.envelopes.scanning import EnvelopeScanner
 from beam_sketch.sources.formats.format import Format, Sample, Scanner
 
@@ -122,6 +122,12 @@ class Enveloped(Format):
             return True
         peeled = self.envelope.peeler([])(memoryview(line + b"\n"), True)
         return any(self.inner.starts_record(bytes(peeled.text[start:end])) for start, end in peeled.bodies)
+
+    def possible_starts(self, text: memoryview) -> np.ndarray:
+        peeled = self.envelope.peeler([])(text, True)
+        clean = Clean.of(peeled, Pieces.each(np.arange(len(peeled.bodies))))
+        rows = np.searchsorted(clean.offsets, self.inner.possible_starts(clean.text), "right") - 1
+        return np.union1d(peeled.scan.records[rows, 0], peeled.scan.unparsed[:, 0])
 
     def awaits_more(self, before: memoryview) -> bool:
         peeled = self.envelope.peeler(self.envelope.source)(before, True)

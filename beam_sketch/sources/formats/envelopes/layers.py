@@ -119,6 +119,28 @@ class Carrier(Envelope):
         return self.outer.starts_record(line)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Docker(Carrier):
+    """A block that is spelt just as Docker spells it needs no JSON parser, which would take longer."""
+
+    def peeler(self, fields: Sequence[str]) -> Peeler:
+        kernel, parsing = kernels.load("envelopes"), super().peeler(fields)
+
+        def peel(block: memoryview, final: bool) -> Peeled:
+            lines, newlines = line_spans(block)
+            found = kernel.unwrap(block, lines)
+            if found is None:
+                return parsing(block, final)
+            text, bodies, streams, times, unended = found
+            columns = [gather(block, times if field == "time" else streams) for field in fields]
+            scan = Scan(columns, lines, lines[:0], len(block), newlines)
+            return Peeled(
+                scan, memoryview(text), as_spans(bodies), np.frombuffer(unended, bool) & self.has_parts
+            )
+
+        return peel if {*fields} <= {"time", "stream"} else parsing
+
+
 Heads = list[re.Match[bytes]]
 
 
@@ -214,7 +236,7 @@ def _docker(sample: Sample, chosen: bool) -> Envelope | None:
     fields = tuple(dict.fromkeys(("time", "stream", "log", *outer.fields)))
     # A shipper may have taken the line ends off, and then their lack marks no part.
     has_parts = bool(re.search(rb'\\n"\s*[,}]', sample.text)) or max(map(len, sample.lines)) > 16 << 10
-    return Carrier(
+    return Docker(
         name="docker", fields=fields, source=("stream",), has_parts=has_parts, outer=outer, payload="log"
     )
 

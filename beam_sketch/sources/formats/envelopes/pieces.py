@@ -22,6 +22,11 @@ class Pieces(NamedTuple):
     rows: np.ndarray
     goes_on: np.ndarray
 
+    @classmethod
+    def each(cls, rows: np.ndarray) -> Pieces:
+        """Rows that are whole lines."""
+        return cls(rows, np.zeros(len(rows), bool))
+
     def only(self, kept: np.ndarray) -> Pieces:
         return Pieces(self.rows[kept], self.goes_on[kept])
 

@@ -57,7 +57,7 @@ class EnvelopeScanner:
         rows = np.arange(len(lines))
         if self._seen:
             rows, strays = np.delete(rows, self._done), strays[strays[:, 0] >= self._seen]
-        pieces, held = Pieces(rows, np.zeros(len(rows), bool)), _NONE
+        pieces, held = Pieces.each(rows), _NONE
         if format.interleaved or peeled.partial.any():
             named = [outer[field] for field in format.envelope.source if field in outer]
             if len(named) < len(format.envelope.source):

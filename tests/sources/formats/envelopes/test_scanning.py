@@ -143,3 +143,11 @@ def test_an_error_names_the_files_own_line(tmp_path):
     deep = cri('{"k":"a"}') * 3000 + cri('{"k":' + "[" * 300 + "]" * 300 + "}")
     with pytest.raises(SketchError, match="line 3001"):
         count(written(tmp_path, deep), key="k")
+
+
+@pytest.mark.parametrize("prefix", ["", f"{STAMP} "])
+def test_a_split_finds_the_record_after_a_long_trace(tmp_path, prefix):
+    record = ["2026-03-03 10:00:00,100 ERROR failed\n"] * 3 + ["\tat run()\n"] * 2000
+    path = written(tmp_path, text := "".join(prefix + line for line in record * 3))
+    found = count(path, key="level", cuts=range(5000, len(text), len(text) // 7))
+    assert (found.keys, found.records.read) == ({"ERROR": 9}, 9)
