@@ -62,6 +62,7 @@ def test_dockers_lines_are_unwrapped_alike_or_left_to_the_json_parser():
         harm = rng.choice((*MARKS, b'"', b"\\", b"\\ud83d", b"\\u", b""))
         block = exact(line + b"\n" + rng.choice((line, line[:at] + harm + line[at + 1 :], line[:at] + harm)))
         lines, _ = line_spans(bytes(block) + b"\n")
-        assert (found := native.unwrap(block, lines)) == twin.unwrap(block, lines)
+        found = native.unwrap(block, lines)
+        assert found == twin.unwrap(block, lines)
         unwrapped += found is not None
     assert 500 * ROUNDS < unwrapped < 1500 * ROUNDS
