@@ -24,7 +24,7 @@ def check(folder, **query):
 def test_too_many_windows_are_refused_before_any_has_a_sketch(tmp_path, monkeypatch, capsys):
     written(tmp_path, seconds(0, 60_000), "a")
     written(tmp_path, gzip.compress(seconds(60_000, 40_100).encode(), 1), "b")
-    monkeypatch.setattr("beam_sketch.engine.passes.summarise", lambda *_: pytest.fail("the pass began"))
+    monkeypatch.setattr("beam_sketch.engine.cells.Cells.add", lambda *_: pytest.fail("the pass began"))
     assert main(["top", str(tmp_path), "--key", "k", "--window", "1s"]) == 2
     assert "more than 100,000 windows, which is the limit. Take a longer --window" in capsys.readouterr().err
 
