@@ -27,8 +27,9 @@ from typing import Any
     END,  # Of the text. With `a`, or before its last newline.
     BOUNDARY,
     BEHIND,  # Whether the last byte was in the set must be `a`.
+    AHEAD,  # The same for the next byte.
     MATCH,
-) = range(14)
+) = range(15)
 
 _ALL, _NEWLINE, _ENDLESS, _SHAPE_SIZE = (1 << 256) - 1, 1 << 10, 2**31 - 1, 16
 _CATEGORIES = {"DIGIT": rb"\d", "SPACE": rb"\s", "WORD": rb"\w"}
@@ -96,6 +97,8 @@ class _Compiler:
                 jump.a = self.here()
         elif kind.endswith("_REPEAT"):
             self._repeat(kind, value[0], min(value[1], _ENDLESS), value[2], flags)
+        elif kind.startswith("ASSERT") and (members := _single(value[1], flags)) is not None:
+            self.add(AHEAD if value[0] > 0 else BEHIND, kind == "ASSERT", set=members)
         elif kind == "ATOMIC_GROUP" or (kind == "ASSERT" and value[0] > 0):
             self.add(ENTER)
             self.sequence(value[1] if kind == "ASSERT" else value, flags)
@@ -108,8 +111,6 @@ class _Compiler:
             self.add(FAIL)
             fork.a = self.here()
             self.add(COMMIT)
-        elif kind.startswith("ASSERT") and (members := _single(value[1], flags)) is not None:
-            self.add(BEHIND, kind == "ASSERT", set=members)
         elif kind == "AT" and not flags & re.MULTILINE and value.name != "AT_NON_BOUNDARY":
             code = BOUNDARY if value.name == "AT_BOUNDARY" else END if "END" in value.name else BEHIND
             self.add(code, value.name == "AT_END", set=_ALL)
@@ -196,6 +197,8 @@ def _tuned(steps: list[_Step]) -> list[_Step]:
                 firsts[place] = firsts[step.a] | (firsts[place + 1] if step.code == FORK else 0)
             elif step.code == END:
                 firsts[place] = _NEWLINE * step.a
+            elif step.code == AHEAD:
+                firsts[place] = (step.set if step.a else step.set ^ _ALL) & firsts[place + 1]
             elif step.code in (SAVE, ENTER, BOUNDARY, BEHIND):
                 firsts[place] = firsts[place + 1]
     for place, step in enumerate(steps):

@@ -2,7 +2,7 @@
 
 #include "spans.h"
 
-enum { SHAPE, RUN, GREEDY, FORK, JUMP, SAVE, ENTER, COMMIT, REWIND, FAIL, END, BOUNDARY, BEHIND, MATCH, CODES };
+enum { SHAPE, RUN, GREEDY, FORK, JUMP, SAVE, ENTER, COMMIT, REWIND, FAIL, END, BOUNDARY, BEHIND, AHEAD, MATCH, CODES };
 
 /* kernels/program.py says what each code makes of `a`, `b`, `c` and `set`. */
 typedef struct {
@@ -28,32 +28,50 @@ typedef struct {
 INLINE bool holds(const byte *set, byte c) { return set[(c >> 7) * 16 + (c & 15)] >> (c >> 4 & 7) & 1; }
 INLINE bool is_word(byte c) { return is_digit(c) || is_letter(c) || c == '_'; }
 
-INLINE Text plain_run(const byte *set, Text p, Text end, Text limit MAYBE_UNUSED) {
+/* MARKS bytes of a text, made ready for any set. The searches in one window need not wait for each other. */
+typedef struct {
+    Text base;
+    uint64_t beyond; /* The places from the text's end on. */
+#ifdef VECTORS
+    __m256i bytes[2], bits[2];
+#endif
+} Window;
+
+typedef Text RunOf(const byte *set, Text p, Text end, Text limit, Window *window);
+
+INLINE Text plain_run(const byte *set, Text p, Text end, Text limit MAYBE_UNUSED, Window *window MAYBE_UNUSED) {
     while (p < end && holds(set, *p)) p++;
     return p;
 }
 
 #ifdef VECTORS
-AVX2 INLINE Text wide_run(const byte *set, Text p, Text end, Text limit) {
-    const __m256i low = _mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)set));
-    const __m256i high = _mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)(set + 16)));
-    for (; limit - p >= STRIDE; p += STRIDE) {
-        __m256i x = _mm256_loadu_si256((const void *)p);
-        __m256i rows = _mm256_or_si256(_mm256_shuffle_epi8(low, x),
-                                       _mm256_shuffle_epi8(high, _mm256_xor_si256(x, _mm256_set1_epi8(INT8_MIN))));
-        __m256i bits = _mm256_shuffle_epi8(_mm256_set1_epi64x((long long)0x8040201008040201ULL),
-                                           _mm256_and_si256(_mm256_srli_epi16(x, 4), _mm256_set1_epi8(7)));
-        uint32_t outside =
-            (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_and_si256(rows, bits), _mm256_setzero_si256()));
-        if (outside || end - p <= STRIDE) {
-            p += _tzcnt_u32(outside);
-            /* A branch, since the next search would wait for a conditional move. */
-            if (__builtin_expect(p <= end, 1)) return p;
-            __asm__ volatile("");
-            return end;
+AVX2 INLINE uint64_t outside(const byte *set, __m256i bytes, __m256i bits) {
+    __m256i low = _mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)set));
+    __m256i high = _mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)(set + 16)));
+    __m256i rows = _mm256_blendv_epi8(_mm256_shuffle_epi8(low, bytes),
+                                      _mm256_shuffle_epi8(high, _mm256_xor_si256(bytes, _mm256_set1_epi8(INT8_MIN))), bytes);
+    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_and_si256(rows, bits), _mm256_setzero_si256()));
+}
+
+AVX2 INLINE __m256i bits_for(__m256i bytes) {
+    return _mm256_shuffle_epi8(_mm256_set1_epi64x((long long)0x8040201008040201ULL),
+                               _mm256_and_si256(_mm256_srli_epi16(bytes, 4), _mm256_set1_epi8(7)));
+}
+
+AVX2 INLINE Text wide_run(const byte *set, Text p, Text end, Text limit, Window *window) {
+    for (;;) {
+        uintptr_t offset = (uintptr_t)p - (uintptr_t)window->base;
+        if (__builtin_expect(offset < MARKS, 1)) {
+            uint64_t stops = outside(set, window->bytes[0], window->bits[0]) |
+                             outside(set, window->bytes[1], window->bits[1]) << STRIDE | window->beyond;
+            if (__builtin_expect((stops >>= offset) != 0, 1)) return p + _tzcnt_u64(stops);
+            p = window->base + MARKS;
         }
+        if (limit - p < MARKS) return plain_run(set, p, end, limit, window);
+        window->base = p, window->beyond = end - p < MARKS ? ~0ULL << (end - p) : 0;
+        window->bits[0] = bits_for(window->bytes[0] = _mm256_loadu_si256((const void *)p));
+        window->bits[1] = bits_for(window->bytes[1] = _mm256_loadu_si256((const void *)(p + STRIDE)));
     }
-    return plain_run(set, p, end, limit);
 }
 #endif
 
@@ -76,7 +94,7 @@ APART bool grow(Buffer *stack, size_t depth) {
 }
 
 /* Drops the latest MARK and the ways since, but keeps what must be undone. Returns the place of the MARK. */
-APART int32_t cut(Frame *frames, size_t *depth, int32_t otherwise) {
+INLINE int32_t cut(Frame *frames, size_t *depth, int32_t otherwise) {
     size_t mark = *depth;
     while (mark && frames[mark - 1].step != MARK) mark--;
     if (!mark) return otherwise;
@@ -88,24 +106,31 @@ APART int32_t cut(Frame *frames, size_t *depth, int32_t otherwise) {
     return at;
 }
 
+#ifdef __GNUC__
+#define UNLIKELY(test) __builtin_expect(test, 0)
+#else
+#define UNLIKELY(test) (test)
+#endif
+
 #define PUSH(...)                                                                          \
     do {                                                                                   \
-        if ((depth + 1) * sizeof(Frame) > stack->room && !grow(stack, depth)) return -1; \
+        if (UNLIKELY((depth + 1) * sizeof(Frame) > stack->room) && !grow(stack, depth)) return -1; \
         ((Frame *)stack->data)[depth++] = (Frame){__VA_ARGS__};                            \
     } while (0)
 
 /* Where the match at the start of the span ends, or -1. The groups are left in the machine's slots. */
-INLINE int32_t run(Machine *machine, Span span, Text (*run_of)(const byte *, Text, Text, Text)) {
+INLINE int32_t run(Machine *machine, Span span, RunOf run_of) {
     const Step *steps = machine->steps, *step = steps;
     Text text = machine->text, limit = machine->limit, start = text + span.start, end = text + span.end, p = start, q;
     Buffer *stack = machine->stack;
     size_t depth = 0;
+    Window window = {0};
     /* Only going back is charged, in the text or in the program: without that, a match is one pass over both. */
     int64_t work = LEAST_WORK + (int64_t)WORK_FOR_A_BYTE * (end - start);
     for (int32_t group = 0; group < machine->groups; group++) memcpy(machine->slots + 2 * group, &NO_SPAN, sizeof(Span));
     for (;;) {
         while (step->code == RUN) {
-            q = run_of(step->set, p, end, limit);
+            q = run_of(step->set, p, end, limit, &window);
             if (q - p < step->a) goto fail;
             p = q;
             if (step->c < 0) step++;
@@ -118,7 +143,8 @@ INLINE int32_t run(Machine *machine, Span span, Text (*run_of)(const byte *, Tex
             p += step++->a;
             continue;
         case GREEDY:
-            q = run_of(step->set, p, end - p > step->b ? p + step->b : end, limit);
+            q = step->b == INT32_MAX ? run_of(step->set, p, end, limit, &window)
+                                     : plain_run(step->set, p, end - p > step->b ? p + step->b : end, limit, NULL);
             if (q - p < step->a) goto fail;
             if (q - p > step->a && step->c)
                 PUSH((int32_t)(step - steps) + 1, (int32_t)(q - text) - 1, (int32_t)(p - text) + step->a);
@@ -144,13 +170,10 @@ INLINE int32_t run(Machine *machine, Span span, Text (*run_of)(const byte *, Tex
             step++;
             continue;
         case COMMIT:
-        case REWIND: {
-            size_t left = depth;
-            q = text + cut((Frame *)stack->data, &left, (int32_t)(p - text));
-            depth = left;
+        case REWIND:
+            q = text + cut((Frame *)stack->data, &depth, (int32_t)(p - text));
             if (step++->code == REWIND) work -= p - q, p = q;
             continue;
-        }
         case END:
             if (p < end && !(step->a && end - p == 1 && *p == '\n')) goto fail;
             step++;
@@ -161,6 +184,10 @@ INLINE int32_t run(Machine *machine, Span span, Text (*run_of)(const byte *, Tex
             continue;
         case BEHIND:
             if ((p > start && holds(step->set, p[-1])) != step->a) goto fail;
+            step++;
+            continue;
+        case AHEAD:
+            if ((p < end && holds(step->set, *p)) != step->a) goto fail;
             step++;
             continue;
         case MATCH: return (int32_t)(p - text);
@@ -182,7 +209,7 @@ INLINE int32_t run(Machine *machine, Span span, Text (*run_of)(const byte *, Tex
 
 /* Adds a row for each span. With `sorted`, a span that does not match goes to UNPARSED; else its row is null. */
 INLINE void run_all(Machine *machine, const Span *spans, size_t count, bool sorted, Buffer *lists,
-                    Text (*run_of)(const byte *, Text, Text, Text)) {
+                    RunOf run_of) {
     size_t row = lists[RECORDS].size / sizeof(Span);
     for (size_t i = 0; i < count; i++) {
         Span span;

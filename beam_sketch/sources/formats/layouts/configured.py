@@ -11,6 +11,7 @@ from beam_sketch.sources.formats.format import Sample
 from beam_sketch.sources.formats.layouts.configuration import Written, written
 from beam_sketch.sources.formats.layouts.flows import flow_layout
 from beam_sketch.sources.formats.layouts.notation import (
+    REQUEST_FIELDS,
     Layout,
     expression,
     literal,
@@ -103,7 +104,8 @@ def _pieces(variables: list[_Variable], escapes: bool) -> tuple[list[str], dict[
         usual = [name for name, holder in holders.items() if holder is variable]
         shape = _shape(variables, place, escapes)
         if variable.kind in ("request", "url"):
-            shape = re.sub(rf"\(\?P<(?!(?:{'|'.join(usual)})>)\w+>", "(?:", shape)
+            whole = len(usual) == len(REQUEST_FIELDS) and shape == request_until(literal('"'))
+            shape = "<:request>" if whole else re.sub(rf"\(\?P<(?!(?:{'|'.join(usual)})>)\w+>", "(?:", shape)
             usual = []
         elif usual == ["ip"] and variable.kind != "client":
             first = r'(?=<ip:address>(?![\w.:])|(?P<ip>[^ ,"\t|]++)|)'

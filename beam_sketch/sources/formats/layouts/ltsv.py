@@ -94,7 +94,7 @@ class Ltsv(Format):
             if name not in usual and re.fullmatch(_LABEL, name, re.ASCII):
                 values[name] = f"(?P<{name}>" + values.get(name, r"[^\t]*+") + ")"
         known = "".join(f"{literal(label)}:{value}|" for label, value in values.items())
-        return Matcher(rf"(?:(?:{known}(?P<{_OTHER}>{_LABEL}):[^\t]*+)(?:\t|$))+$", names)
+        return Matcher(rf"(?:(?:{known}(?P<{_OTHER}>{_LABEL}):[^\t]*+)\t?+)+$", names)
 
     def scanner(self, fields: Sequence[str | int]) -> Scanner:
         matcher = self._matcher([*map(str, fields)])

@@ -67,7 +67,9 @@ def request_until(stops: str, escapes: bool = True) -> str:
     path, query = (rf"(?:[^ {stops}{hidden}{more}]++|{piece})" for more in ("?", ""))
     url = rf"(?P<url>(?:{ORIGIN}[^/? {stops}{hidden}]*+)?(?P<path>{path}+)?{query}*)"
     split = rf"(?P<method>[A-Za-z][A-Za-z_-]*+) (?=[^ {stops}]){url}(?:{protocol}| - ?)?{end}"
-    return rf"(?>{split}|{text_until(stops, escapes)})"
+    # Most requests need none of that care, and are split in a third of the time.
+    usual = rf"(?P<method>[A-Z]++) (?=[/h]){url_until(f' {stops}{hidden}')} (?P<protocol>HTTP/\d\.\d){end}"
+    return rf"(?:{usual}|(?>{split}|{text_until(stops, escapes)}))"
 
 
 # `@(` opens the field, where that is not the whole value.
@@ -77,7 +79,7 @@ _TYPES = {
     "ip": rf"(?:{_IPV4}|{_IPV6}+{_ZONE}|-)",
     "integer": r"[-+\d]++",
     "number": r"[-+.\d]++",
-    "status": r"(?:\d\d\d|\d\d?|-1?)",
+    "status": r"[-\d]{1,3}+",
     "word": r"[^ ]++",
     "text": text_until('"'),
     "raw_text": text_until('"', escapes=False),
@@ -102,6 +104,7 @@ class Layout:
         name: As `format=` spells it. Several entries may share one.
         line: A record's line, or its first line, in the notation.
         tail: What may follow `line`. A record need not fit it, so it is read only for its fields.
+        last: The same for a part that finds its own start, so that `tail` need not be read to reach it.
         hint: A short expression that any sample in this layout holds. It spares others the compiling.
         source: Where its maker documents it.
         aliases: Pairs of a further name and the field that it stands for.
@@ -116,6 +119,7 @@ class Layout:
     name: str
     line: str
     tail: str = ""
+    last: str = ""
     hint: bytes = b""
     source: str = ""
     aliases: tuple[tuple[str, str], ...] = ()
@@ -124,6 +128,11 @@ class Layout:
     misfit: str = ""
     runs_on: bool = False
     record: str = ""
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """Each field once, without the aliases."""
+        return fields_of(self.line + self.tail + self.last + self.record)
 
 
 def expression(notation: str, wanted: Collection[str] | None = None) -> str:

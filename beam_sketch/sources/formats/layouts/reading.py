@@ -39,7 +39,7 @@ class Laid(Format):
     @classmethod
     def of(cls, layout: Layout) -> Self:
         fields = (
-            *fields_of(layout.line + layout.tail + layout.record),
+            *layout.fields,
             *(alias for alias, _ in layout.aliases),
         )
         return cls(
@@ -52,7 +52,7 @@ class Laid(Format):
         )
 
     def listing(self) -> list[str | int]:
-        return [*fields_of(self.layout.line + self.layout.tail + self.layout.record)]
+        return [*self.layout.fields]
 
     def made_of(self, field: str | int) -> tuple[str | int, ...]:
         return (dict(self.layout.aliases).get(str(field), field),)
@@ -93,8 +93,8 @@ def matcher_of(notation: str, wanted: list[str]) -> Matcher:
 
 
 def _line_matcher(layout: Layout, wanted: list[str]) -> Matcher:
-    needed = layout.tail and not {*wanted}.isdisjoint(fields_of(layout.tail))
-    return matcher_of(f"{layout.line}(?:{layout.tail})?" if needed else layout.line, wanted)
+    needed = [part for part in (layout.tail, layout.last) if not {*wanted}.isdisjoint(fields_of(part))]
+    return matcher_of(layout.line + "".join(f"(?:{part})?" for part in needed), wanted)
 
 
 def _but_for_headers(block: memoryview, lines: np.ndarray, header: str) -> np.ndarray:

@@ -94,8 +94,8 @@ _HAPROXY = Layout(
     r"(?![^ ])|/[^ :]++: <error:rest>)",
     tail=r" <actconn:integer>/<feconn:integer>/<beconn:integer>/<srv_conn:integer>/\+?<retries:integer> "
     r"<srv_queue:integer>/<backend_queue:integer>"
-    r"(?: \{(?P<captured_headers>[^}]*+)\}(?: \{(?P<captured_response_headers>[^}]*+)\})?)?"
-    r'(?:[^"]*+"<:raw_request>)?',
+    r'(?: \{(?P<captured_headers>[^}"]*+)\}(?: \{(?P<captured_response_headers>[^}"]*+)\})?)?',
+    last=r'[^"]*+"<:raw_request>',
     labels=LABELS,
 )
 
