@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING, cast
 
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.files.blocks import SAMPLE_BYTES, Block, Cutter, Refusal
@@ -20,6 +21,9 @@ from beam_sketch.sources.formats.framing import (
 from beam_sketch.sources.limits import MAX_RECORD_BYTES, RECORD_TOO_LONG
 from beam_sketch.sources.selection import Reading
 
+if TYPE_CHECKING:
+    from beam_sketch.sources.formats.documents import Documents
+
 _MANY_LINES = 90
 _LONG = 1 << 20  # Text this long is not searched again for every small piece that a pipe adds.
 
@@ -29,8 +33,10 @@ def is_document(format: Format | None) -> bool:
     return format is not None and format.layers == ("json",)
 
 
-def undated_if_document(reading: Reading) -> Reading:
-    """A document's raw lines cannot be scanned apart for their times."""
+def for_cutting(reading: Reading) -> Reading:
+    """The reading for a `DocumentCutter`. A document's raw lines cannot be scanned apart for their times."""
+    if is_document(reading.format):
+        return replace(reading, format=replace(cast("Documents", reading.format), by_bytes=True))
     return replace(reading, dated_by=None) if is_document(reading.dated_by) else reading
 
 

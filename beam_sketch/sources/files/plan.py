@@ -13,7 +13,7 @@ from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.details import delimiters
 from beam_sketch.sources.detection import choose_reading
 from beam_sketch.sources.files.blocks import Block
-from beam_sketch.sources.files.documents import DocumentCutter, undated_if_document
+from beam_sketch.sources.files.documents import DocumentCutter, for_cutting
 from beam_sketch.sources.files.encoding import open_text
 from beam_sketch.sources.files.finding import STORAGE, LogFile, Storage
 from beam_sketch.sources.files.storage import concurrently
@@ -128,7 +128,7 @@ def plan_file(file: LogFile, request: Request, storage: Storage) -> Plan:
     if not head.strip(b" \t\r\n"):
         return Plan(file, request)
     first = text.skip if text.plain else 0
-    reading = undated_if_document(choose_reading(sample, request))
+    reading = for_cutting(choose_reading(sample, request))
     plan = Plan(file, request, reading, text.plain, first, cutter.cr_ends, now)
     if reading.clock and reading.clock.unsure and not complete:
         with closing(_blocks(plan, reading.format, reading.fields, storage)) as blocks:

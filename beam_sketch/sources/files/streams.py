@@ -11,7 +11,7 @@ from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.detection import candidate_formats, choose_reading
 from beam_sketch.sources.extraction import Extractor
 from beam_sketch.sources.files.blocks import SAMPLE_BYTES, Cutter, Refusal
-from beam_sketch.sources.files.documents import DocumentCutter, is_document, undated_if_document, with_byte
+from beam_sketch.sources.files.documents import DocumentCutter, for_cutting, is_document, with_byte
 from beam_sketch.sources.files.encoding import Text, open_text
 from beam_sketch.sources.formats.format import Sample
 from beam_sketch.sources.request import Request
@@ -81,7 +81,7 @@ def _await_reading(cutter: Cutter, request: Request, name: str) -> Reading | Non
             continue
         enough = complete or len(sample.lines) >= _PATIENCE_LINES or len(head) >= SAMPLE_BYTES
         try:
-            reading = undated_if_document(choose_reading(sample, request, stream=True))
+            reading = for_cutting(choose_reading(sample, request, stream=True))
         except UnknownField:
             if enough:
                 raise

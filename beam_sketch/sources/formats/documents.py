@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from dataclasses import fields as attributes
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,32 +26,38 @@ from beam_sketch.sources.formats.framing import (
     needs_framing,
     opens_json,
 )
-from beam_sketch.sources.formats.holders import Holder, holder_in
 from beam_sketch.sources.formats.jsonlines import JsonLines
 from beam_sketch.sources.limits import MAX_RECORD_BYTES, RECORD_TOO_LONG, BadRecord
 
-_LISTED_BYTES = 256 << 10  # Of records, from which the fields are listed.
-_BLOCK_LINES_BYTES, _MOST_LINES_BYTES = 8 << 20, 1 << 30
+if TYPE_CHECKING:
+    from beam_sketch.sources.formats.holders import Holder
+
+_LISTED_BYTES = 128 << 10  # Of records, from which the fields are listed.
+_BLOCK_LINES_BYTES, _MOST_LINES_BYTES = 1 << 20, 1 << 30
 
 
 @dataclass(frozen=True, kw_only=True)
 class Documents(JsonLines):
-    """JSON documents. Their scanner takes blocks that stop anywhere, and may consume part of a line.
+    """JSON documents.
 
     Attributes:
         path: The members that lead from an outermost object to its records.
         mode: What a record gains from the objects around it, as `kernels/twin/documents.py` says.
+        by_bytes: Whether the scanner is given blocks that stop anywhere, and may consume part of a line.
     """
 
     name: str = "json"
     splittable: bool = False
     path: tuple[bytes, ...] = ()
     mode: int = PLAIN
+    by_bytes: bool = False
 
     @classmethod
     def detect(cls, sample: Sample) -> Format | None:
         if not opens_json(sample.text):
             return None
+        from beam_sketch.sources.formats.holders import holder_in
+
         outer = frame(sample.text, most=_LISTED_BYTES)
         needed = needs_framing(sample.text, outer)
         holder = holder_in(sample, outer) if needed or not outer.state[0] else None
@@ -90,11 +97,17 @@ class Documents(JsonLines):
 
         def scan(block: memoryview, final: bool) -> Scan:
             nonlocal state
-            most = _MOST_LINES_BYTES if final else _BLOCK_LINES_BYTES
+            most = _BLOCK_LINES_BYTES if self.by_bytes and not final else _MOST_LINES_BYTES
             framed = frame(block, self.path, self.mode, state, most=most)
             if not framed.consumed and len(block) > MAX_RECORD_BYTES:
                 framed = frame(block, self.path, self.mode, state, patient=False, most=most)
             _check(framed, block, final)
+            if not self.by_bytes and bytes(block[: framed.consumed]).rpartition(b"\n")[2].strip():
+                raise BadRecord(
+                    framed.consumed,
+                    "a record of several lines starts in the middle of this one, inside an envelope. "
+                    "Take the envelope off first, or count lines with `format=lines`.",
+                )
             state = START if final else framed.state
             try:
                 found = scan_lines(memoryview(framed.lines), True)

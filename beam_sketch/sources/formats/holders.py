@@ -86,7 +86,7 @@ def outline(text: bytes) -> bytes | None:
     """An object that the text does not close, as a line that ends at the array in which the text stops."""
     from beam_sketch.kernels.twin.framing import Reader, Stop
 
-    reader, depth = Reader(text[: 256 << 10]), 0
+    reader, depth = Reader(text[: 32 << 10]), 0
     try:
         while reader.peek() == b"{" and depth < _MAX_STEPS:
             depth += 1

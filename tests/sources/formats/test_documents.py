@@ -243,3 +243,10 @@ def test_cloudtrail_and_the_journal_are_dated_by_their_own_fields(tmp_path, name
     entry = {"session": {"creationDate": "2020-01-01T00:00:00Z"}, name: time, "MESSAGE": "job 1"}
     found = count(written(tmp_path, each_of([entry], "\n")), key="template", window="1h")
     assert found.windows == {START * 10**6: {"job <*>": 1}}
+
+
+@pytest.mark.parametrize("layout", ["pretty objects", "OTLP, a line each"])
+def test_a_document_may_be_inside_an_envelope(tmp_path, layout):
+    lines = LAYOUTS[layout](events(20)).splitlines()
+    path = written(tmp_path, "".join(f"2026-03-03T10:00:00.1Z stdout F {line}\n" for line in lines))
+    assert count(path, key="k", cuts=(500,)).keys == Counter(each["k"] for each in events(20))
