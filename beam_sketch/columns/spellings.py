@@ -44,7 +44,7 @@ _GRAMMAR = (
     r"(?P<year>0000)(?P<month>00)(?P<day>00)[t _-](?P<hour>00):?(?P<minute>00):?(?P<second>00)?"
     rf"(?:[.,](?P<fraction>0{{1,12}}))?{_ZONE}",
     # klog and logcat, which have no year. Their fractions tell them from dates that might start with the day.
-    r"(?P<month>00)-?(?P<day>00) (?P<hour>00):(?P<minute>00):(?P<second>00)\.(?P<fraction>0{3,9})" + _ZONE,
+    r"(?P<month>00)-?(?P<day>00) +(?P<hour>00):(?P<minute>00):(?P<second>00)\.(?P<fraction>0{3,9})" + _ZONE,
 )
 
 

@@ -37,10 +37,16 @@ class ProgramLog(Laid):
         guard = f"(?!{expression(layout.details)})" if layout.details else ""
         return replace(found, layout=replace(layout, line=f"(?:{layout.line}|{guard}{any_timed_line()})"))
 
+    @property
+    def multiline(self) -> bool:
+        return self.layout.runs_on
+
     def for_first_lines(self) -> Format:
         return replace(self, whole=False)
 
     def scanner(self, fields: Sequence[str | int]) -> Scanner:
+        from beam_sketch.sources.formats.heads import trimmed
+
         layout, later = self.layout, fields_of(self.layout.record)
         names = {self.made_of(field)[0] for field in fields}
         if names.isdisjoint(fields_of(layout.tail)):
@@ -55,9 +61,12 @@ class ProgramLog(Laid):
             if layout.notes and len(found.unparsed):
                 notes, _ = _matcher(layout.notes).match(block, found.unparsed)
                 found = found._replace(unparsed=found.unparsed[notes[:, 0] < 0])
-            if apart and layout.runs_on and "message" in fields:
+            if "message" in fields:
                 place = fields.index("message")
-                found.columns[place] = _until(found.columns[place], apart)
+                if not layout.runs_on:
+                    found.columns[place] = trimmed(*spans_of(found.columns[place]))
+                elif apart:
+                    found.columns[place] = _until(found.columns[place], apart)
             return found
 
         return scan

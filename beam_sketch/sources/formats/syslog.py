@@ -49,7 +49,7 @@ _USUAL = (
 )
 # `repeat` is no field. It shows `entries.py` the few lines that may stand for several.
 _LAST_GROUPS = {
-    "repeat": r"(?:(?=(?P<repeat>(?:--- )?(?:last )?message repeated )))?",
+    "repeat": rf"(?:(?=(?P<repeat>(?:---{_GAP})?(?:last{_GAP})?message{_GAP}repeated)))?",
     "message": r"(?P<message>.*+)",
 }
 

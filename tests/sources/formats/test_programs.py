@@ -218,3 +218,17 @@ def test_a_long_repetitive_line_does_not_stall_the_reader(tmp_path, filler):
     for name, record, fields in {name: (name, *rest) for name, *rest in RECORDS}.values():
         path = written(tmp_path, f"{record}\n{record[:40]}{filler * 2000}\n{record}{filler * 2000}\n")
         assert count(path, key=next(iter(fields)), format=name).records.read >= 2
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "W0303 10:00:00.100200   1 sync.go:42] is slow",
+        "7:M 03 Mar 2026 10:00:00.100 # is slow",
+        "03-03 10:00:00.100  12  13 I Shop: is slow",
+    ],
+)
+def test_a_coloured_or_pasted_line_counts_with_the_rest(tmp_path, line):
+    pasted = line.replace(" ", "\u00a0") if "Shop" not in line else line.replace("is ", "is\u00a0")
+    path = written(tmp_path, f"{line}\n\x1b[31m{line}\x1b[0m\n{pasted}\n")
+    assert count(path, key="message", window="1m", year=2026).windows == {TEN: {"is slow": 3}}

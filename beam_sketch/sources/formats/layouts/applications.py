@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from beam_sketch.sources.formats.layouts.notation import Layout
-from beam_sketch.sources.formats.stamps import TIME
+from beam_sketch.sources.formats.stamps import SPACE, TIME
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +27,8 @@ class Program(Layout):
 
 
 _CLOCK = r"\d\d:\d\d:\d\d[.\d]*+"
+_GAP = r"[ \xc2\xa0]++"  # With the no-break spaces of a line that was pasted from a page.
+_COLOURS = r"(?:\x1b\[[\d;]*+m)*"
 _LINE_END = r"(?![^\r\n])"
 
 _ANDROID_TIME = rf" *+(?P<time>\d\d(?:\d\d-\d\d)?-\d\d {_CLOCK}(?: [-+]\d{{4}})?|\d{{10}}\.\d++) ++"
@@ -86,10 +88,11 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="klog",
         source="https://github.com/kubernetes/klog, https://github.com/google/glog",
-        hint=rb"[IWEF]\d\d\d\d+ \d\d:\d\d:\d",
+        hint=rb"[IWEF]\d\d\d\d+\W+\d\d:\d\d:\d",
         # Until Abseil's logging is set up, it writes epoch seconds in place of the seconds.
-        line=rf"(?P<level>[IWEF])(?:0000 00:00:(?P<time>\d{{10}}\.\d++)|(?P<time>\d{{4}}(?:\d{{4}})? {_CLOCK})) ++"
-        r"(?P<thread>[-\w]++) (?P<source>[^ \]]++)\] ?<message:rest>",
+        line=rf"{_COLOURS}(?P<level>[IWEF])"
+        rf"(?:0000 00:00:(?P<time>\d{{10}}\.\d++)|(?P<time>\d{{4}}(?:\d{{4}})?{_GAP}{_CLOCK})){_GAP}"
+        rf"(?P<thread>[-\w]++){_GAP}(?P<source>[^ \]]++)\]{SPACE}?<message:rest>",
         notes=r"(?:Log file created at|Running on machine|Running duration \(h:mm:ss\)|Binary|Previous log"
         r"|Application fingerprint|Log line format): ",
         labels=("thread", "source"),
@@ -98,8 +101,8 @@ LAYOUTS: tuple[Program, ...] = (
         name="redis",
         source="serverLogRaw in Redis's src/server.c",
         hint=rb":\d\d:\d\d[.\d]* [-.*#] ",
-        line=r"(?:(?:(?P<pid>\d++):(?P<role>[MSCX])|\[(?P<pid>\d++)\]) "
-        rf"(?P<time>\d\d [^ ]++ (?:\d{{4}} )?{_CLOCK}) (?P<level>[-.*#])(?: |$)"
+        line=rf"{_COLOURS}(?:(?:(?P<pid>\d++):(?P<role>[MSCX])|\[(?P<pid>\d++)\]){_GAP}"
+        rf"(?P<time>\d\d{_GAP}[^ \xc2]++{_GAP}(?:\d{{4}}{_GAP})?{_CLOCK}){_GAP}(?P<level>[-.*#])(?:{SPACE}|$)"
         r"|(?:(?P<pid>\d++):signal-handler|\[(?P<pid>\d++) \| signal handler\]) \((?P<time>\d++)\) )<message:rest>",
         notes=r" ++(?:_\._|_\.-|\.-`|\( |\|[` ]|`-\.)",  # Its logo.
     ),
@@ -107,7 +110,8 @@ LAYOUTS: tuple[Program, ...] = (
         name="logcat",
         source="android_log_formatLogLine in Android's liblog/logprint.cpp",
         hint=rb"\d [VDIWEFAS][ /]|/[\w.?]+ [VDIWEFA]/",
-        line=rf"{_ANDROID_TIME}(?:(?:\w++ ++)??(?P<pid>\d++) ++(?P<thread>\d++) {_ANDROID_LEVEL} {_ANDROID_TAG}"
+        line=rf"{_COLOURS}{_ANDROID_TIME}"
+        rf"(?:(?:\w++ ++)??(?P<pid>\d++) ++(?P<thread>\d++) {_ANDROID_LEVEL} {_ANDROID_TAG}"
         rf"|{_ANDROID_BRIEF}|(?P<pid>\d++)-(?P<thread>\d++)/[^ ]++ {_ANDROID_LEVEL}/{_ANDROID_TAG})<message:rest>",
         runs_on=False,
         notes=_ANDROID_NOTES,
@@ -118,7 +122,7 @@ LAYOUTS: tuple[Program, ...] = (
         name="logcat",
         source="android_log_formatLogLine in Android's liblog/logprint.cpp",
         hint=rb"\d\): ",
-        line=rf"{_ANDROID_BRIEF}<message:rest>",
+        line=rf"{_COLOURS}{_ANDROID_BRIEF}<message:rest>",
         runs_on=False,
         notes=_ANDROID_NOTES,
         shared=False,
