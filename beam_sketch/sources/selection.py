@@ -166,7 +166,12 @@ def unknown_field(wanted: str, known: Sequence[str], format: Format | None, name
         from beam_sketch.columns.functions import FUNCTION_NAMES
 
         way_out = f" Functions: {', '.join(FUNCTION_NAMES)}."
-    if format and not format.fields:
+    if format and len(format.layers) > 1:
+        way_out += (
+            f" It was read as {' inside '.join(reversed(format.layers))}. If later lines are in another format, "
+            "name that with `format=`."
+        )
+    elif format and not format.fields:
         way_out = (
             f" It was read as {format.name} with no named fields, so try `field=`, `regex=` or `format=`."
         )

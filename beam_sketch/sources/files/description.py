@@ -137,12 +137,16 @@ def _describe(raw: BinaryIO, name: str, size: int | None, request: Request) -> D
         complete,
         format.layers[:-1],
         sources,
-        next((test for test, inside in sources if inside == format.name and len(scan.unparsed)), None),
+        next(
+            (test for test, inside in sources if inside == format.name != "syslog" and len(scan.unparsed)),
+            None,
+        ),
     )
 
 
 def _mixed_sources(sample: Sample, request: Request, format: Format) -> tuple[tuple[str, str], ...]:
-    names = [name for name in getattr(format, "own", ()) if name.rpartition(".")[2] in _SOURCES]
+    outer = format.fields if format.layers == ("syslog",) else getattr(format, "own", ())
+    names = [name for name in outer if name.rpartition(".")[2] in _SOURCES]
     if not names:
         return ()
     name = min(names, key=lambda each: _SOURCES.index(each.rpartition(".")[2]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -30,7 +31,7 @@ def layered_formats(sample: Sample, depth: int = 0) -> Iterator[Format]:
     if sample.delimiter or depth == _MAX_DEPTH or not sample.lines:
         yield from matching_formats(sample)
     elif (envelope := outermost(sample, chosen)) is None:
-        yield from _bare_or_syslog(sample, depth)
+        yield from _unless_stamped(_bare_or_syslog(sample, depth), sample, depth)
     elif chosen:
         yield from _inside(envelope, replace(sample, format=None), depth)
     elif sample.format:
@@ -40,12 +41,17 @@ def layered_formats(sample: Sample, depth: int = 0) -> Iterator[Format]:
 
 
 def share_parsed(format: Format, sample: Sample) -> float:
-    """How much of the sample is in the format."""
+    """How much of the sample is in the format, of the lines that an envelope's conditions let through."""
+    tests = [test for test, _ in getattr(format, "conditions", ())]
+    spelling = {field.lower(): field for field in format.fields}
+    fields = list(dict.fromkeys(spelling[test.field.lower()] for test in tests))
     try:
-        scan = format.scanner([])(memoryview(sample.text)[format.body :], True)
+        scan = format.scanner(fields)(memoryview(sample.text)[format.body :], True)
     except BadRecord:
         return 1.0  # The count will meet it too, and say where.
-    return len(scan.records) / max(len(scan.records) + len(scan.unparsed), 1)
+    met = [test.test(scan.columns[fields.index(spelling[test.field.lower()])]) for test in tests]
+    count = int(np.logical_and.reduce(met).sum()) if met else len(scan.records)
+    return count / max(count + len(scan.unparsed), 1)
 
 
 def _as_detected(envelope: Envelope, sample: Sample, depth: int) -> Iterator[Format]:
@@ -71,8 +77,10 @@ def _as_detected(envelope: Envelope, sample: Sample, depth: int) -> Iterator[For
 
 
 def _as_chosen(envelope: Envelope, sample: Sample, depth: int) -> Iterator[Format]:
-    wrapped = [each for each in _inside(envelope, sample, depth) if share_parsed(each, sample)]
-    bare = matching_formats(sample)
+    inside, bare = list(_inside(envelope, sample, depth)), matching_formats(sample)
+    wrapped = [each for each in inside if share_parsed(each, sample)]
+    if not wrapped and not any(share_parsed(each, sample) for each in matching_formats(sample)):
+        wrapped = inside  # The lines that were meant may come after the sample.
     if sample.format == "lines" or (sample.format == "jsonl" and _of_the_envelope(envelope, sample)):
         return chain(bare, wrapped)
     if wrapped and sample.format in _TAKE_ANY_PREFIX and envelope.name in ("syslog", "timestamps"):
@@ -91,6 +99,18 @@ def _of_the_envelope(envelope: Envelope, sample: Sample) -> bool:
     asked = {name.lower() for name in sample.asked}
     own = {*map(str.lower, envelope.fields), "attrs"}
     return envelope.name == "docker" and bool(asked) and asked <= own
+
+
+def _unless_stamped(formats: Iterator[Format], sample: Sample, depth: int) -> Iterator[Format]:
+    """A coarser stamp than a tool's is an envelope too, before a format that no text is in by chance."""
+    if sample.format or not re.match(rb"\d{4}-\d\d-\d\dT", sample.lines[len(sample.lines) // 2]):
+        return formats
+    first, envelope = next(formats), outermost(sample, "timestamps")
+    if envelope and first.name in (*_TAKE_ANY_PREFIX, *_SHAPELESS) and not first.body:
+        wrapped = next(_inside(envelope, sample, depth))
+        if wrapped.name not in (*_TAKE_ANY_PREFIX, *_SHAPELESS) and share_parsed(wrapped, sample) >= 0.9:
+            return chain([wrapped] if first.name == "syslog" else [first, wrapped], formats)
+    return chain([first], formats)
 
 
 def _bare_or_syslog(sample: Sample, depth: int) -> Iterator[Format]:

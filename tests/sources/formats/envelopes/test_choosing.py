@@ -2,11 +2,14 @@ import pytest
 
 from beam_sketch.sources.files.description import describe_log
 from beam_sketch.sources.files.finding import find_logs
+from beam_sketch.sources.messages import MessageParser
+from beam_sketch.sources.request import Request
 from beam_sketch.sources.selection import UnknownField
-from tests.sources.counting import count, hit, written
+from tests.sources.counting import Count, count, hit, written
 from tests.sources.formats.envelopes.wrapping import STAMP, compose, cri, docker, kubectl
 
 HIT = hit().strip()
+KLOG = "I0303 10:00:00.123456       1 main.go:12] started"
 MIXED = (
     "Attaching to api-1, db-1, web-1\n"
     + (compose('{"status":201,"msg":"made"}', "api-1") + compose("checkpoint done", "db-1") * 2) * 20
@@ -31,6 +34,8 @@ def described(tmp_path, text):
         ("Mar  3 10:00:00 lb1 sshd[1]: ERROR no such user\n", ("syslog",)),
         ('{"log":"a=1 b=2\\n","user":"ann","stream":"stdout","time":"2026-03-03T10:00:00Z"}\n', ("jsonl",)),
         (f"{STAMP} INFO started\n", ("app",)),
+        (f"{STAMP} {KLOG}\n", ("timestamps", "klog")),
+        (f"2026-03-03T10:00:00Z {KLOG}\n", ("timestamps", "klog")),
         ("web-1 | 200 | a b\n", ("csv",)),
         ("INFO  | 2026-03-03 10:00:00 | started\n", ("app",)),
         (f"example.com:80 {HIT}\n", ("access",)),
@@ -98,3 +103,26 @@ def test_a_table_inside_has_its_header(tmp_path):
 def test_a_field_that_the_json_inside_lacks_is_refused(tmp_path):
     with pytest.raises(UnknownField, match="Fields: msg, time, stream"):
         count(written(tmp_path, cri('{"msg":"a"}')), key="message")
+
+
+def test_a_service_that_comes_after_the_sample_is_read_in_a_chosen_format(tmp_path):
+    path = written(tmp_path, compose("checkpoint done", "db-1") * 4000 + compose(HIT))
+    with pytest.raises(UnknownField, match=r"lines inside compose.*`format=`"):
+        count(path, key="ip", where="service=web")
+    assert count(path, key="ip", where="service=web", format="access").keys == {"192.0.2.1": 1}
+
+
+def test_inspect_finds_the_program_whose_syslog_messages_have_a_format(tmp_path):
+    text = "Mar  3 10:00:00 lb1 sshd[1]: session opened\n" * 2 + f"Mar  3 10:00:00 lb1 nginx: {HIT}\n"
+    assert described(tmp_path, text).sources == (("program=sshd", "syslog"), ("program=nginx", "access"))
+
+
+def test_inspect_suggests_no_cursor_or_id(tmp_path):
+    lines = (f'{{"__CURSOR":"i={n}","pid":{n % 2},"userId":{n % 3},"queue":"q{n % 4}"}}\n' for n in range(12))
+    assert described(tmp_path, "".join(lines)).key == "queue"
+
+
+def test_messages_from_a_broker_are_peeled_too():
+    messages = [cri(HIT), cri(HIT[:9], partial=True) + cri(HIT[9:]), cri("starting")]
+    found = Count().add([MessageParser(Request.of("ip,stream"), "topic").parse(messages)])
+    assert (found.keys, found.records.unparsed) == ({("192.0.2.1", "stdout"): 2}, 1)
