@@ -60,7 +60,7 @@ class Documents(JsonLines):
 
         outer = frame(sample.text, most=_LISTED_BYTES)
         needed = needs_framing(sample.text, outer)
-        holder = holder_in(sample, outer) if needed or not outer.state[0] else None
+        holder = holder_in(sample, outer) if needed or (len(outer.spans) and not outer.state[0]) else None
         if holder is not None:
             lines = frame(sample.text, holder.path, holder.mode, patient=False, most=_LISTED_BYTES).lines
             inner = cls._of(lines, holder)

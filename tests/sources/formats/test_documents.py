@@ -250,3 +250,8 @@ def test_a_document_may_be_inside_an_envelope(tmp_path, layout):
     lines = LAYOUTS[layout](events(20)).splitlines()
     path = written(tmp_path, "".join(f"2026-03-03T10:00:00.1Z stdout F {line}\n" for line in lines))
     assert count(path, key="k", cuts=(500,)).keys == Counter(each["k"] for each in events(20))
+
+
+def test_json_lines_whose_first_line_is_cut_short_stay_json_lines(tmp_path):
+    found = count(written(tmp_path, '{"items": [\n' + '{"items": [{"k": "z"}], "k": "a"}\n' * 3), key="k")
+    assert (found.keys, found.records.unparsed) == ({"a": 3}, 1)
