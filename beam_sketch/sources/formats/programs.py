@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pyarrow as pa
 
 from beam_sketch.columns.text import gather, spans_of
@@ -15,6 +16,11 @@ from beam_sketch.sources.formats.layouts.matcher import Matcher
 from beam_sketch.sources.formats.layouts.notation import expression, fields_of
 from beam_sketch.sources.formats.layouts.reading import Laid
 from beam_sketch.sources.formats.layouts.table import best_layout
+from beam_sketch.sources.formats.stamps import LEVELS
+
+_SIGNED_BYTES = 1 << 14
+# How records of other logs start, and lines of a stack trace do not: with pairs, JSON, a level or a time.
+_FOREIGN = rf'[\w.]++=|\{{"|\[?(?:{LEVELS})\b|[^\s].{{0,60}}?\d:\d\d:\d\d'
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +31,7 @@ class ProgramLog(Laid):
 
     @classmethod
     def detect(cls, sample: Sample) -> Format | None:
-        layout = best_layout(sample) or (None if sample.format else _opening(sample))
+        layout = best_layout(sample) if sample.format else _likeliest(sample)
         if not isinstance(layout, Program):
             return None
         found = cls.of(layout)
@@ -81,12 +87,28 @@ def _until(messages: pa.Array, lines: str) -> pa.Array:
     return gather(text, _matcher(rf".*+(?:\n++(?!{lines}).*+)*+").match(text, spans)[0])
 
 
-def _opening(sample: Sample) -> Program | None:
-    """The layout of the first line that is no banner. Long statements or traces may leave few others that fit."""
-    head = b"\n".join(sample.lines[:40])
-    for layout in LAYOUTS:
-        if layout.runs_on and re.search(layout.hint, head):
-            _, _, others, _ = _matcher(layout.notes or r"\Z").scan(head + b"\n")
-            if len(others) and _matcher(layout.line).match(head, others[:1])[0][0, 0] >= 0:
-                return layout
-    return None
+def _likeliest(sample: Sample) -> Program | None:
+    signed = [layout for layout in LAYOUTS if re.search(layout.sign, sample.text[:_SIGNED_BYTES])]
+    support = [_support(layout, sample.text) for layout in signed]
+    if not any(support) or best_layout(sample):
+        return None
+    return signed[support.index(max(support))]
+
+
+def _support(layout: Program, text: bytes) -> int:
+    """How many lines fit the layout, or 0 if the others show that the log is in something else."""
+    _, fitting, others, _ = _matcher(layout.line).scan(text)
+    if not len(fitting):
+        return 0
+    for own in filter(None, (layout.notes, layout.details)):
+        others = others[_matcher(own).match(text, others)[0][:, 0] < 0]
+    if not layout.runs_on:
+        return len(fitting) * (len(fitting) >= len(others))
+    if layout.shared:
+        foreign = np.count_nonzero(_matcher(_FOREIGN).match(text, others)[0][:, 0] >= 0)
+        if foreign > len(fitting) * (2 if layout.record else 1):  # A record's second line may look foreign.
+            return 0
+    # Long statements or traces may leave few lines that fit, but then the log starts with one.
+    before = np.count_nonzero(others[:, 0] < fitting[0, 0])
+    unindented = np.count_nonzero(~np.isin(np.frombuffer(text, np.uint8)[others[:, 0]], (9, 32)))
+    return len(fitting) * bool(not before or len(fitting) * 10 >= unindented)

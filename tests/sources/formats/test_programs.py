@@ -232,3 +232,13 @@ def test_a_coloured_or_pasted_line_counts_with_the_rest(tmp_path, line):
     pasted = line.replace(" ", "\u00a0") if "Shop" not in line else line.replace("is ", "is\u00a0")
     path = written(tmp_path, f"{line}\n\x1b[31m{line}\x1b[0m\n{pasted}\n")
     assert count(path, key="message", window="1m", year=2026).windows == {TEN: {"is slow": 3}}
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [('time="2026-03-03T10:00:00Z" level=INFO msg=up', "logfmt"), ("INFO:shop:up", "app")],
+)
+def test_a_few_lines_of_klog_do_not_claim_another_log(tmp_path, line, name):
+    path = written(tmp_path, "W0303 10:00:00.100200 1 client.go:42] no config\n" + f"{line}\n" * 5)
+    found = count(path, key="level")
+    assert (found.formats, found.keys) == ({name}, {"INFO": 5})

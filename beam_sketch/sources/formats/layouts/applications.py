@@ -13,12 +13,15 @@ class Program(Layout):
     """The layout of one program's log.
 
     Attributes:
+        sign: A short expression that any sample in this layout holds.
         notes: Notation for banners and headers, which are no records, and no part of a message.
         details: Notation for lines that belong to the record before, but not to its message.
         shared: Whether other writers may share the file, so that any line that starts with a time is a record.
         tail: An optional end of `record`, which is left off unless one of its fields is asked for.
     """
 
+    hint: bytes = rb"\A(?!)"  # The table's own detection would let one such line claim another log.
+    sign: bytes
     runs_on: bool = True
     notes: str = ""
     details: str = ""
@@ -88,7 +91,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="klog",
         source="https://github.com/kubernetes/klog, https://github.com/google/glog",
-        hint=rb"[IWEF]\d\d\d\d+\W+\d\d:\d\d:\d",
+        sign=rb"[IWEF]\d\d\d\d+\W+\d\d:\d\d:\d",
         # Until Abseil's logging is set up, it writes epoch seconds in place of the seconds.
         line=rf"{_COLOURS}(?P<level>[IWEF])"
         rf"(?:0000 00:00:(?P<time>\d{{10}}\.\d++)|(?P<time>\d{{4}}(?:\d{{4}})?{_GAP}{_CLOCK})){_GAP}"
@@ -100,7 +103,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="redis",
         source="serverLogRaw in Redis's src/server.c",
-        hint=rb":\d\d:\d\d[.\d]* [-.*#] ",
+        sign=rb":\d\d:\d\d[.\d]* [-.*#] ",
         line=rf"{_COLOURS}(?:(?:(?P<pid>\d++):(?P<role>[MSCX])|\[(?P<pid>\d++)\]){_GAP}"
         rf"(?P<time>\d\d{_GAP}[^ \xc2]++{_GAP}(?:\d{{4}}{_GAP})?{_CLOCK}){_GAP}(?P<level>[-.*#])(?:{SPACE}|$)"
         r"|(?:(?P<pid>\d++):signal-handler|\[(?P<pid>\d++) \| signal handler\]) \((?P<time>\d++)\) )<message:rest>",
@@ -109,7 +112,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="logcat",
         source="android_log_formatLogLine in Android's liblog/logprint.cpp",
-        hint=rb"\d [VDIWEFAS][ /]|/[\w.?]+ [VDIWEFA]/",
+        sign=rb"\d [VDIWEFAS][ /]|/[\w.?]+ [VDIWEFA]/",
         line=rf"{_COLOURS}{_ANDROID_TIME}"
         rf"(?:(?:\w++ ++)??(?P<pid>\d++) ++(?P<thread>\d++) {_ANDROID_LEVEL} {_ANDROID_TAG}"
         rf"|{_ANDROID_BRIEF}|(?P<pid>\d++)-(?P<thread>\d++)/[^ ]++ {_ANDROID_LEVEL}/{_ANDROID_TAG})<message:rest>",
@@ -121,7 +124,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="logcat",
         source="android_log_formatLogLine in Android's liblog/logprint.cpp",
-        hint=rb"\d\): ",
+        sign=rb"\d\): ",
         line=rf"{_COLOURS}{_ANDROID_BRIEF}<message:rest>",
         runs_on=False,
         notes=_ANDROID_NOTES,
@@ -131,7 +134,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="java-logging",
         source="java.util.logging.SimpleFormatter",
-        hint=rb", \d{4} \d\d?:\d\d:\d\d.*\n[A-Z\x80-\xff]+ ?: ",
+        sign=rb", \d{4} \d\d?:\d\d:\d\d.*\n[A-Z\x80-\xff]+ ?: ",
         line=_JAVA,
         record=r"[^ ]++ \d++, \d{4} \d.*+\n(?P<level>[A-Z\x80-\xff]++) ?: ?<message:rest>",
         labels=("logger", "method"),
@@ -139,7 +142,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="mysql-slow",
         source="https://dev.mysql.com/doc/refman/8.0/en/slow-query-log.html",
-        hint=rb"# User@Host: ",
+        sign=rb"# User@Host: ",
         line=r"# User@Host: (?:(?P<user>[^\[]++)\[[^\]]*+\]|\[(?P<user>[^\]]++)?\]) @ (?P<host>[^ \[]++)? *+"
         r"\[(?P<client>[^\]]++)?\]",
         # `# Time:` is left out when it has not changed, and may be in local time. `SET timestamp` is neither.
@@ -152,7 +155,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="postgresql",
         source="https://www.postgresql.org/docs/current/runtime-config-logging.html",
-        hint=rb"(?:LOG|STATEMENT|DETAIL):  |(?:@|user=).*(?:ERROR|FATAL|WARNING):  ",
+        sign=rb"(?:LOG|STATEMENT|DETAIL):  |(?:@|user=).*(?:ERROR|FATAL|WARNING):  ",
         line=rf"(?:{_PG_USUAL}|{_PG_PREFIX})(?P<level>{_PG_LEVEL}):  ++<message:rest>",
         record=rf".*+(?:\n++(?:\d.*?[ :](?:DETAIL:  (?P<detail>{_PG_TEXT})|STATEMENT:  (?P<statement>{_PG_TEXT})"
         rf"|HINT:  (?P<hint>{_PG_TEXT})|CONTEXT:  (?P<context>{_PG_TEXT})))?.*+)*+",
@@ -161,7 +164,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="nginx-error",
         source="ngx_http_log_error_handler in nginx's src/http/ngx_http_request.c",
-        hint=rb"\] \d+#\d+: ",
+        sign=rb"\] \d+#\d+: ",
         line=r"(?P<time>\d{4}/\d\d/\d\d \d\d:\d\d:\d\d) \[(?P<level>[a-z]++)\] (?=(?P<pid>\d++)#\d++: )<message:rest>",
         # What a FastCGI server sent may put line ends before these. Quotes in a request are not escaped.
         record=r"(?s:.*?), (?:udp )?client: (?P<client>[\da-fA-F.:]++|unix:)(?![^,\r\n])" + _NGINX_TAIL,
@@ -171,7 +174,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="apache-error",
         source="https://httpd.apache.org/docs/2.4/mod/core.html#errorlogformat",
-        hint=rb" \d{4}\] \[[\w:-]+\] ",
+        sign=rb" \d{4}\] \[[\w:-]+\] ",
         # 2.4 names a module and adds a port, with no brackets around IPv6. 2.2 does neither.
         line=rf"{_APACHE_TIME}\[(?:(?P<module>[\w-]++)?:{_APACHE_LEVEL}(?=(?:\[pid (?P<pid>\d++))?"
         r"(?:.*?\[(?:client|remote) "
