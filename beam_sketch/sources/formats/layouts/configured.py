@@ -107,7 +107,7 @@ def _pieces(variables: list[_Variable], escapes: bool) -> tuple[list[str], dict[
             whole = len(usual) == len(REQUEST_FIELDS) and shape == request_until(literal('"'))
             shape = "<:request>" if whole else re.sub(rf"\(\?P<(?!(?:{'|'.join(usual)})>)\w+>", "(?:", shape)
             usual = []
-        elif usual == ["ip"] and variable.kind != "client":
+        elif usual == ["ip"] and variable.kind != "client" and variable.name != "ip":
             first = r'(?=<ip:address>(?![\w.:])|(?P<ip>[^ ,"\t|]++)|)'
             shape, usual = first + shape, []
         names = [*usual, *([variable.name] if variable.name not in seen else [])]
@@ -184,7 +184,7 @@ def _shape(variables: list[_Variable], place: int, escapes: bool) -> str:
         return ".*?" if quoted and not escapes else text_until(stops, escapes and ending == '"')
     if kind in ("clients", "addresses"):
         return r"[^ ,]*+(?:(?:, ?| : )[^ ,]++)*"
-    if kind == "phrase" or variable.after.strip(" "):
+    if kind == "phrase" or (kind in ("unknown", "user", "path") and variable.after.strip(" ")):
         return ".*?" if ending else ".*+"
     alone = not ending and kind == "unknown" and not (place and variables[place - 1].after == " ")
     return ".*+" if alone else "[^ ]*+"

@@ -99,7 +99,10 @@ _HAPROXY = Layout(
     labels=LABELS,
 )
 
-_ENVOY_START = r'\[<time:iso_time>\] "<:raw_request>" <status:status> (?P<response_flags>[-A-Za-z,]++) '
+# Emissary puts a word in front.
+_ENVOY_START = (
+    r'(?:ACCESS )?\[<time:iso_time>\] "<:raw_request>" <status:status> (?P<response_flags>[-A-Za-z,]++) '
+)
 _ENVOY_FIGURES = (
     r"<bytes_received:integer> <bytes:integer> <duration:integer> <upstream_service_time:integer> "
 )
@@ -158,13 +161,13 @@ def _each_try(value: str) -> str:
     return rf"{value}(?:(?:, | : ){value})*"
 
 
-_FIGURES = _each_try(r"[-.\d]++")
+_FIGURES, _STATUSES = _each_try(r"[-.\d]++"), _each_try("<:status>")
 
 _NPM = Layout(
     name="nginx-proxy-manager",
     source="https://github.com/NginxProxyManager/nginx-proxy-manager, in conf.d/include/log-proxy.conf",
     hint=rb'" \[Client ',
-    line=rf"\[<time:clf_time>\] (?:(?P<upstream_cache_status>[-A-Z]++) (?P<upstream_status>{_FIGURES}) )?"
+    line=rf"\[<time:clf_time>\] (?:(?P<upstream_cache_status>[-A-Z]++) (?P<upstream_status>{_STATUSES}) )?"
     r'<status:status> - <method:word> <scheme:word> <vhost:word> "(?:-|<:quoted_url>)" '
     r"\[Client <ip:ip>\] \[Length <bytes:integer>\] \[Gzip <gzip_ratio:number>\]",
     tail=r"(?: \[Sent-to (?P<backend>[^ ]*)\])? <agent:quoted> <referer:quoted>",
@@ -175,7 +178,7 @@ INGRESS_COLUMNS = (
     r" <request_length:integer> <request_time:number> \[(?P<backend>[^\]]*+)\]"
     r"(?: \[(?P<proxy_alternative_upstream_name>[^\]]*+)\])? "
     rf"(?P<upstream_addr>{_each_try('[^ ,]++')}) (?P<upstream_response_length>{_FIGURES}) "
-    rf"(?P<upstream_response_time>{_FIGURES}) (?P<upstream_status>{_FIGURES})(?: <req_id:word>)?"
+    rf"(?P<upstream_response_time>{_FIGURES}) (?P<upstream_status>{_STATUSES})(?![^ ])(?: <req_id:word>)?"
 )
 
 # Until 0.26 the address came twice. Later lines are an access log's, and `ingress.py` reads them.

@@ -42,8 +42,9 @@ _KINDS = {
     "numbers": "$upstream_status $upstream_response_time $upstream_connect_time $upstream_header_time "
     "$upstream_queue_time $upstream_response_length $upstream_bytes_received $upstream_bytes_sent",
     "addresses": "$upstream_addr",
-    "word": "$host $server_name $http_host $scheme $request_method $server_protocol $request_id $remote_user "
-    "$upstream_cache_status $ssl_protocol $ssl_cipher $pipe $http_referer %{referer}i %{host}i %v %V %m %H %l %u %X",
+    "word": "$host $server_name $http_host $scheme $request_method $server_protocol $request_id "
+    "$upstream_cache_status $ssl_protocol $ssl_cipher $pipe $http_referer %{referer}i %{host}i %v %V %m %H %l %X",
+    "user": "$remote_user %u",
     "phrase": "$http_user_agent %{user-agent}i $http_cookie %{cookie}i $request_body $ssl_client_s_dn "
     "$ssl_client_i_dn $http_authorization $http_accept $http_accept_encoding $http_accept_language $content_type "
     "$sent_http_content_type",
