@@ -109,7 +109,11 @@ def candidate_formats(sample: Sample, request: Request) -> Iterator[Format]:
         raise SketchError(f"{sample.name} is not a Parquet file. Leave out `format=` to detect what it is.")
     chosen = hints.format or ("csv" if hints.delimiter else None)
     asked = tuple(name for name in request.fields if isinstance(name, str) and not name.isdigit())
-    shared = (each for query in request.queries[:1] for each in query.where if each.kind != "time")
+    # These cannot fail on a value. A test of a line's time or text would part it from the rest of its record.
+    shared = [each for query in request.queries[:1] for each in query.where if each.kind in ("text", "regex")]
+    shared = [
+        each for each in shared if each.field.lower().rpartition(".")[2] not in ("time", "log", "message")
+    ]
     conditions = tuple(each for each in shared if all(each in query.where for query in request.queries))
     yield from layered_formats(
         replace(sample, asked=asked, format=chosen, delimiter=hints.delimiter, conditions=conditions)

@@ -161,7 +161,8 @@ class EnvelopeScanner:
                 theirs, placed = _in_file(text, spans, lines)
                 ready = ~np.isin(theirs, held)
                 if format.lenient:
-                    bare.append((theirs[ready], placed[ready], _messages(text.text, spans[ready])))
+                    read = _messages if format.message_field in (*inner, *found) else gather
+                    bare.append((theirs[ready], placed[ready], read(text.text, spans[ready])))
                 else:
                     unparsed.append(placed[ready])
         count = len(rows)

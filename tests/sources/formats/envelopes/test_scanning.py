@@ -1,3 +1,4 @@
+import io
 import itertools
 import json
 import random
@@ -7,8 +8,10 @@ import pytest
 
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.files import blocks
+from beam_sketch.sources.files.streams import read_stream
 from beam_sketch.sources.formats.envelopes import enveloped, pieces, scanning
-from tests.sources.counting import count, hit, written
+from beam_sketch.sources.request import Request
+from tests.sources.counting import Count, count, hit, written
 from tests.sources.formats.envelopes.wrapping import STAMP, compose, cri, docker, kubectl
 
 NUMBERS = itertools.count(1)
@@ -151,3 +154,22 @@ def test_a_split_finds_the_record_after_a_long_trace(tmp_path, prefix):
     path = written(tmp_path, text := "".join(prefix + line for line in record * 3))
     found = count(path, key="level", cuts=range(5000, len(text), len(text) // 7))
     assert (found.keys, found.records.read) == ({"ERROR": 9}, 9)
+
+
+def test_a_stream_counts_a_record_before_its_source_writes_again():
+    class Pipe(io.RawIOBase):
+        def readinto(self, buffer):
+            line = next(lines, "").encode()
+            before.append(found.records.counted)
+            buffer[: len(line)] = line
+            return len(line)
+
+    texts = [
+        ("2026-03-03 10:00:00 INFO up", "a-1"),
+        ("2026-03-03 10:00:01 WARN slow", "b-1"),
+        ("\tat f", "a-1"),
+    ]
+    lines, before, found = (compose(*each) for each in texts), [], Count()
+    found.add(read_stream(Pipe(), Request.of("service,level"), "pipe"))
+    assert (found.keys, found.records.read) == ({("a", "INFO"): 1, ("b", "WARN"): 1}, 2)
+    assert before[:3] == [0, 1, 2]
