@@ -10,5 +10,5 @@ def test_a_pasted_format_counts_the_same_in_any_split(tmp_path):
     logs = bs.ReadLogs(
         path, format="log_format bars '$remote_addr|$request|$status';", key="ip", split_size=1000
     )
-    _, (pane,) = run_for_result(lambda job: job | logs | bs.TopK(2))
+    _, (pane,) = run_for_result(lambda job: job | logs | bs.TopK.Globally(2))
     assert [(row.key, row.count) for row in pane.value] == [("192.0.2.0", 200), ("192.0.2.1", 100)]
