@@ -37,10 +37,12 @@ typedef struct {
 #endif
 } Window;
 
-typedef Text RunOf(const byte *set, Text p, Text end, Text limit, Window *window);
+/* Where the bytes of the set end. It may stop sooner once it has passed `most` of them. */
+typedef Text RunOf(const byte *set, Text p, Text end, Text limit, Window *window, int32_t most);
 
-INLINE Text plain_run(const byte *set, Text p, Text end, Text limit MAYBE_UNUSED, Window *window MAYBE_UNUSED) {
-    while (p < end && holds(set, *p)) p++;
+INLINE Text plain_run(const byte *set, Text p, Text end, Text limit MAYBE_UNUSED, Window *window MAYBE_UNUSED,
+                      int32_t most) {
+    while (p < end && most-- && holds(set, *p)) p++;
     return p;
 }
 
@@ -48,8 +50,8 @@ INLINE Text plain_run(const byte *set, Text p, Text end, Text limit MAYBE_UNUSED
 AVX2 INLINE uint64_t outside(const byte *set, __m256i bytes, __m256i bits) {
     __m256i low = _mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)set));
     __m256i high = _mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)(set + 16)));
-    __m256i rows = _mm256_blendv_epi8(_mm256_shuffle_epi8(low, bytes),
-                                      _mm256_shuffle_epi8(high, _mm256_xor_si256(bytes, _mm256_set1_epi8(INT8_MIN))), bytes);
+    __m256i flipped = _mm256_xor_si256(bytes, _mm256_set1_epi8(INT8_MIN));
+    __m256i rows = _mm256_or_si256(_mm256_shuffle_epi8(low, bytes), _mm256_shuffle_epi8(high, flipped));
     return (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_and_si256(rows, bits), _mm256_setzero_si256()));
 }
 
@@ -58,16 +60,16 @@ AVX2 INLINE __m256i bits_for(__m256i bytes) {
                                _mm256_and_si256(_mm256_srli_epi16(bytes, 4), _mm256_set1_epi8(7)));
 }
 
-AVX2 INLINE Text wide_run(const byte *set, Text p, Text end, Text limit, Window *window) {
-    for (;;) {
+AVX2 INLINE Text wide_run(const byte *set, Text p, Text end, Text limit, Window *window, int32_t most) {
+    for (Text start = p;;) {
         uintptr_t offset = (uintptr_t)p - (uintptr_t)window->base;
         if (__builtin_expect(offset < MARKS, 1)) {
             uint64_t stops = outside(set, window->bytes[0], window->bits[0]) |
                              outside(set, window->bytes[1], window->bits[1]) << STRIDE | window->beyond;
             if (__builtin_expect((stops >>= offset) != 0, 1)) return p + _tzcnt_u64(stops);
-            p = window->base + MARKS;
+            if ((p = window->base + MARKS) - start >= most) return p;
         }
-        if (limit - p < MARKS) return plain_run(set, p, end, limit, window);
+        if (limit - p < MARKS) return plain_run(set, p, end, limit, window, most);
         window->base = p, window->beyond = end - p < MARKS ? ~0ULL << (end - p) : 0;
         window->bits[0] = bits_for(window->bytes[0] = _mm256_loadu_si256((const void *)p));
         window->bits[1] = bits_for(window->bytes[1] = _mm256_loadu_si256((const void *)(p + STRIDE)));
@@ -127,10 +129,11 @@ INLINE int32_t run(Machine *machine, Span span, RunOf run_of) {
     Window window = {0};
     /* Only going back is charged, in the text or in the program: without that, a match is one pass over both. */
     int64_t work = LEAST_WORK + (int64_t)WORK_FOR_A_BYTE * (end - start);
-    for (int32_t group = 0; group < machine->groups; group++) memcpy(machine->slots + 2 * group, &NO_SPAN, sizeof(Span));
+    for (int32_t group = 0; group < machine->groups; group++)
+        memcpy(machine->slots + 2 * group, &NO_SPAN, sizeof(Span));
     for (;;) {
         while (step->code == RUN) {
-            q = run_of(step->set, p, end, limit, &window);
+            q = run_of(step->set, p, end, limit, &window, INT32_MAX);
             if (q - p < step->a) goto fail;
             p = q;
             if (step->c < 0) step++;
@@ -143,8 +146,8 @@ INLINE int32_t run(Machine *machine, Span span, RunOf run_of) {
             p += step++->a;
             continue;
         case GREEDY:
-            q = step->b == INT32_MAX ? run_of(step->set, p, end, limit, &window)
-                                     : plain_run(step->set, p, end - p > step->b ? p + step->b : end, limit, NULL);
+            q = run_of(step->set, p, end, limit, &window, step->b);
+            if (q - p > step->b) q = p + step->b;
             if (q - p < step->a) goto fail;
             if (q - p > step->a && step->c)
                 PUSH((int32_t)(step - steps) + 1, (int32_t)(q - text) - 1, (int32_t)(p - text) + step->a);
@@ -222,7 +225,8 @@ INLINE void run_all(Machine *machine, const Span *spans, size_t count, bool sort
         spans_in(&lists[RECORDS])[row] = sorted ? span : end < 0 ? NO_SPAN : (Span){span.start, end};
         for (int32_t group = 0; group < machine->groups; group++) {
             Span found = {machine->slots[2 * group], machine->slots[2 * group + 1]};
-            spans_in(&lists[VALUES + group])[row] = end < 0 || found.start < 0 || found.end < found.start ? NO_SPAN : found;
+            bool absent = end < 0 || found.start < 0 || found.end < found.start;
+            spans_in(&lists[VALUES + group])[row] = absent ? NO_SPAN : found;
         }
         row++;
     }
@@ -293,12 +297,14 @@ KERNEL(match) {
     Machine machine;
     Text code;
     Py_ssize_t size;
-    if (!PyArg_ParseTuple(args, "y*y#iy*", block, &code, &size, &machine.groups, spans) || !block_fits(spans)) return NULL;
+    if (!PyArg_ParseTuple(args, "y*y#iy*", block, &code, &size, &machine.groups, spans) || !block_fits(spans))
+        return NULL;
     int count = (int)((size_t)spans->len / sizeof(Span));
     for (int i = 0; i < count; i++) {
         Span span;
         memcpy(&span, (Text)spans->buf + (size_t)i * sizeof(Span), sizeof(Span));
-        if (span.start >= 0 && (span.end < span.start || span.end > block->len)) return refuse("a span is outside the block");
+        if (span.start >= 0 && (span.end < span.start || span.end > block->len))
+            return refuse("a span is outside the block");
     }
     Buffer *lists = start(held, &machine, block, code, size);
     if (!lists) return NULL;

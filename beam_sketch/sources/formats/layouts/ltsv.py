@@ -48,11 +48,11 @@ class Ltsv(Format):
     def detect(cls, sample: Sample) -> Format | None:
         if not sample.format and b"\t" not in sample.text:
             return None
-        fits = re.compile(rf"{_LABEL}:[^\t]*+(?:\t{_LABEL}:[^\t]*+)*+\t?$".encode()).match
+        fits = re.compile(rf"{_LABEL}:[^\t]*+(?:\t++{_LABEL}:[^\t]*+)*+\t*+$".encode()).match
         lines = [line.decode(errors="replace").rstrip("\t") for line in sample.lines if fits(line)]
         examples: dict[str, str] = {}
         for line in reversed(lines):
-            examples.update(pair.partition(":")[::2] for pair in line.split("\t"))
+            examples.update(pair.partition(":")[::2] for pair in line.split("\t") if pair)
         # Times, IPv6 addresses and URLs hold colons too, but no label is a number or has `//` after it.
         labelled = sum(
             len(re.findall(r"(?:^|\t)(?![a-f][\da-f]{3}:[\da-f]*:)[A-Za-z_@][\w.@-]*:(?!//|\\)", line)) > 1
@@ -94,7 +94,7 @@ class Ltsv(Format):
             if name not in usual and re.fullmatch(_LABEL, name, re.ASCII):
                 values[name] = f"(?P<{name}>" + values.get(name, r"[^\t]*+") + ")"
         known = "".join(f"{literal(label)}:{value}|" for label, value in values.items())
-        return Matcher(rf"(?:(?:{known}(?P<{_OTHER}>{_LABEL}):[^\t]*+)\t?+)+$", names)
+        return Matcher(rf"(?:(?:{known}(?P<{_OTHER}>{_LABEL}):[^\t]*+)\t*+)+$", names)
 
     def scanner(self, fields: Sequence[str | int]) -> Scanner:
         matcher = self._matcher([*map(str, fields)])
