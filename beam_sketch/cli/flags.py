@@ -36,7 +36,9 @@ class Command(NamedTuple):
     flags: dict[str, tuple[Flag, ...]]
 
 
-_FORMAT = Flag("--format", "NAME", "the log's format, where the one detected is wrong")
+_FORMAT = Flag(
+    "--format", "NAME", "the format, where that detected is wrong; or one pasted from nginx or Apache"
+)
 _DELIMITER = Flag("--delimiter", "C", "the character between columns")
 _EXACT = Flag("--exact", "", "read the files again to count the leaders exactly")
 _INTERVALS = Flag(
