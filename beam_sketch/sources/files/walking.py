@@ -56,6 +56,8 @@ class _Search:
         return sorted(paths, key=lambda path: path.split(os.sep))
 
     def _step(self, folder: str, part: str, last: bool) -> list[str]:
+        if part == "**" and last and os.path.isdir(folder):
+            return [os.path.join(folder, "")]  # With its slash it sorts as it does in a bucket.
         if part == "**":
             return self.files(folder) if last else [path for path, _ in self._tree(folder)]
         if glob.has_magic(part):
