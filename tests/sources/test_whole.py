@@ -216,7 +216,7 @@ def test_parquet_gives_its_nested_columns(tmp_path):
 def test_parquet_columns_with_odd_names_stop_nothing(tmp_path):
     table = pa.Table.from_arrays([pa.array([n]) for n in (5, 6, 7, 8)], ["a", "a", "", "b"])
     pq.write_table(table, tmp_path / "t.parquet")
-    assert read(tmp_path / "t.parquet").fields == [{"3": "7", "b": "8"}]
+    assert read(tmp_path / "t.parquet").fields == [{"a": "5", "2": "6", "3": "7", "b": "8"}]
 
 
 def test_a_few_lines_of_pairs_leave_an_application_log_what_it_is(tmp_path):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -26,12 +25,12 @@ class Parquet(Format):
     numeric: tuple[str, ...] = ()
 
     def listing(self) -> list[str | int]:
-        """Arrow picks columns by name, so those that share one cannot be read."""
-        uses = Counter(self.fields)
-        return [name or number for number, name in enumerate(self.fields, 1) if uses[name] == 1]
+        """A name means the first column that has it, so the others go by number."""
+        firsts = {name: number for number, name in reversed([*enumerate(self.fields, 1)]) if name}
+        return [name if firsts.get(name) == number else number for number, name in enumerate(self.fields, 1)]
 
     def made_of(self, field: str | int) -> tuple[str | int, ...]:
-        return (self.fields[field - 1] or field if isinstance(field, int) else field,)
+        return (self.listing()[field - 1] if isinstance(field, int) else field,)
 
     def decimal_mark(self, field: str | int) -> str | None:
         name = self.fields[field - 1] if isinstance(field, int) else field
@@ -61,6 +60,8 @@ class ParquetFile:
         self.rows = self._firsts[-1]
         self._paths = [path for path, _ in leaves]
         fields = tuple(".".join(path) for path in self._paths)
+        outer = self._file.schema_arrow.names
+        self._ambiguous = len({*self._paths}) < len(fields) or len({*outer}) < len(outer)
         stamps = [".".join(path) for path, type in leaves if pa.types.is_timestamp(type)]
         self.format = Parquet(
             fields=fields,
@@ -90,13 +91,19 @@ class ParquetFile:
             field - 1 if isinstance(field, int) else self.format.fields.index(field) for field in fields
         ]
         paths = [self._paths[number] for number in numbers]
-        names = list(dict.fromkeys(".".join(path) for path in paths))
+        # Arrow picks columns by name, so where some share one, all are read and told apart by position.
+        names = None if self._ambiguous else list(dict.fromkeys(".".join(path) for path in paths))
         for group, row in enumerate(self._firsts[:-1]):
             if row == self._firsts[group + 1] or not start <= row * size // self.rows < stop:
                 continue
             with self._naming_errors():
                 for batch in self._file.iter_batches(batch_rows, [group], names, use_threads=False):
-                    yield row, len(batch), [as_text(leaf(batch, path)) for path in paths]
+                    if self._ambiguous:
+                        every = list(_leaves(batch.columns))
+                        columns = [every[number] for number in numbers]
+                    else:
+                        columns = [leaf(batch, path) for path in paths]
+                    yield row, len(batch), [as_text(column) for column in columns]
                     row += len(batch)
 
     @contextmanager
@@ -105,3 +112,8 @@ class ParquetFile:
             yield
         except (pa.ArrowException, OSError, KeyError) as error:
             raise SketchError(f"{self._name}: the Parquet file is truncated or corrupt ({error}).") from error
+
+
+def _leaves(columns: Sequence[pa.Array]) -> Iterator[pa.Array]:
+    for column in columns:
+        yield from _leaves(column.flatten()) if pa.types.is_struct(column.type) else [column]
