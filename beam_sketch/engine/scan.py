@@ -50,7 +50,7 @@ def scan(plans: Sequence[Plan], threads: int) -> Generator[Placed, None, None]:
                 records, lines = records + chunk.records, lines + chunk.lines
                 yield chunk, f"{part.plan.file.path}, by line {lines}"
             elif part.stop is None:
-                check_parsed(part.plan.file.path, records)
+                check_parsed(part.plan.file.path, records, part.plan.source_field)
                 records, lines, lines_before = Records(), 0, 0
             else:
                 lines_before = lines

@@ -91,7 +91,7 @@ class Course(Question):
     def __init__(
         self, query: Query, keyed: bool, k: int, window: int | None, memory: str | int, seed: int
     ) -> None:
-        self.query = replace(query, timed="window", wide=None if keyed else "named")
+        self.query = replace(query, timed="timeline", wide=None if keyed else "named")
         self.k, self._window = whole_number("k", k), window
         self._empty = TimelineSketch(window, memory, seed)
 

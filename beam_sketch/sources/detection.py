@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from beam_sketch.columns.query import call_in
 from beam_sketch.model.errors import SketchError
@@ -17,6 +19,9 @@ from beam_sketch.sources.limits import BadRecord
 from beam_sketch.sources.request import STAND_INS, Request
 from beam_sketch.sources.selection import Reading, UnknownField, or_stand_ins, reading_in
 from beam_sketch.sources.settling import holds_no_times, with_settled_clock, with_settled_marks
+
+if TYPE_CHECKING:
+    from beam_sketch.columns.conditions import Condition
 
 
 def choose_reading(sample: Sample, request: Request, stream: bool = False) -> Reading:
@@ -66,7 +71,18 @@ def _likeliest(sample: Sample, request: Request) -> Reading:
         fallback = fallback or (None if first_error else reading)
     if fallback is not None:
         return fallback
+    if first_error and (line := _document_line(sample.text)):
+        raise UnknownField(
+            f"{first_error} A JSON document seems to start on line {line}. Take off what comes before it, as "
+            f"`tail -n +{line}` does."
+        )
     raise first_error or SketchError(f"{sample.name} is not in the format {request.hints.format}.")
+
+
+def _document_line(text: bytes) -> int | None:
+    """The line on which indented JSON starts, after a banner."""
+    found = re.search(rb'(?m)^(?:\[\s*+)?\{ *\r?\n\s*+"|^\[ *\r?\n\s*+\{"', text)
+    return 1 + text.count(b"\n", 0, found.start()) if found and text[: found.start()].strip() else None
 
 
 def _narrowed(format: Format, request: Request) -> Format:
@@ -102,6 +118,16 @@ def scan_sample(sample: Sample, format: Format, scanner: Scanner) -> Block:
         raise refusal(sample.name, text, 0, line, bad) from None
 
 
+def source_conditions(request: Request) -> tuple[Condition, ...]:
+    """The conditions that may choose among an envelope's sources."""
+    # These cannot fail on a value. A test of a line's time or text would part it from the rest of its record.
+    shared = [each for query in request.queries[:1] for each in query.where if each.kind in ("text", "regex")]
+    shared = [
+        each for each in shared if each.field.lower().rpartition(".")[2] not in ("time", "log", "message")
+    ]
+    return tuple(each for each in shared if all(each in query.where for query in request.queries))
+
+
 def candidate_formats(sample: Sample, request: Request) -> Iterator[Format]:
     """The formats that the sample may be in, likeliest first."""
     hints = request.hints
@@ -109,12 +135,7 @@ def candidate_formats(sample: Sample, request: Request) -> Iterator[Format]:
         raise SketchError(f"{sample.name} is not a Parquet file. Leave out `format=` to detect what it is.")
     chosen = hints.format or ("csv" if hints.delimiter else None)
     asked = tuple(name for name in request.fields if isinstance(name, str) and not name.isdigit())
-    # These cannot fail on a value. A test of a line's time or text would part it from the rest of its record.
-    shared = [each for query in request.queries[:1] for each in query.where if each.kind in ("text", "regex")]
-    shared = [
-        each for each in shared if each.field.lower().rpartition(".")[2] not in ("time", "log", "message")
-    ]
-    conditions = tuple(each for each in shared if all(each in query.where for query in request.queries))
+    conditions = source_conditions(request)
     yield from layered_formats(
         replace(sample, asked=asked, format=chosen, delimiter=hints.delimiter, conditions=conditions)
     )

@@ -127,8 +127,9 @@ class Request(NamedTuple):
 
     @property
     def needs_times(self) -> str | None:
-        """The option for which some record without a time cannot be counted, if there is one."""
-        return self.timing.needs_times or next((query.timed for query in self.queries if query.timed), None)
+        """What some record without a time cannot be counted for, if anything, as an error names it."""
+        need = self.timing.needs_times or next((query.timed for query in self.queries if query.timed), None)
+        return "a timeline" if need == "timeline" else need and f"`{need}=`"
 
     @property
     def wide(self) -> bool:

@@ -257,7 +257,7 @@ class _Names:
 
     def refuse_no_time(self, option: str) -> NoReturn:
         raise UnknownField(
-            f"{self._name}: `{option}=` needs each record's time, and no field was recognised as one. "
+            f"{self._name}: {option} needs each record's time, and no field was recognised as one. "
             f"Name it with `time=`. Fields: {_listed(field_names(self._format))}."
         )
 

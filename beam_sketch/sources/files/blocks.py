@@ -9,7 +9,7 @@ from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.files.boundaries import awaits_more, line_starts
 from beam_sketch.sources.files.storage import shrank
 from beam_sketch.sources.formats.format import Format, Scan, Scanner
-from beam_sketch.sources.limits import MAX_RECORD_BYTES, RECORD_TOO_LONG, BadRecord
+from beam_sketch.sources.limits import EARLIER, MAX_RECORD_BYTES, RECORD_TOO_LONG, BadRecord, Crowded
 
 BLOCK_BYTES = 1 << 20
 SAMPLE_BYTES = 64 << 10
@@ -76,6 +76,7 @@ class Cutter:
         self._reach = 0  # How much of the consumed text stays in the buffer.
         self._ended = False
         self._line: int | None = 1
+        self._last: tuple[int, int | None] = (first, 1)  # The offset and the line of the latest record.
         self.cr_ends = False  # Whether lines end in a lone CR, which is then read as LF.
         if raw is not None:
             raw.seek(first)
@@ -142,10 +143,26 @@ class Cutter:
                 if found:
                     final, end = True, cut
             if end > self._start or final:
-                yield self._scan(scanner, end, final)
+                yield from self._scan_all(scanner, end, final)
             if final:
                 return
             self._check_progress()
+
+    def _scan_all(self, scanner: Scanner, end: int, final: bool) -> Iterator[Block]:
+        """One block, or several where the scanner cannot take it all at once."""
+        while True:
+            try:
+                block = self._scan(scanner, end, final)
+            except Refusal as error:
+                if not isinstance(error.__context__, Crowded):
+                    raise
+                block = self._scan(scanner, error.offset - self._base, False)
+                if not block.scan.consumed:
+                    raise
+                yield block
+            else:
+                yield block
+                return
 
     def _scan(self, scanner: Scanner, end: int, final: bool) -> Block:
         text = self._view[self._start : end]
@@ -156,11 +173,19 @@ class Cutter:
                     for start, _ in spans[spans[:, 1] - spans[:, 0] > MAX_RECORD_BYTES]:
                         raise BadRecord(int(start), RECORD_TOO_LONG)
         except BadRecord as bad:
+            if bad.offset == EARLIER:
+                raise Refusal(self._name, *self._last, bad.reason) from None
             raise refusal(self._name, text, self.offset, self._line, bad) from None
         block = Block(text, scan, self.offset, self._line)
         self._start += scan.consumed
         if self._line is not None:
             self._line += scan.lines
+        if len(scan.records):
+            last = block.offset + int(scan.records[-1, 0])
+            self._last = (
+                last,
+                self._line and self._line - self._buffer.count(b"\n", last - self._base, self._start),
+            )
         return block
 
     def _skip_head(self, length: int) -> None:

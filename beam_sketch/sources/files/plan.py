@@ -11,11 +11,11 @@ from beam_sketch.columns.query import Field
 from beam_sketch.columns.values import Guess
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.details import delimiters
-from beam_sketch.sources.detection import choose_reading
 from beam_sketch.sources.files.blocks import Block
 from beam_sketch.sources.files.documents import DocumentCutter, for_cutting
 from beam_sketch.sources.files.encoding import open_text
 from beam_sketch.sources.files.finding import STORAGE, LogFile, Storage
+from beam_sketch.sources.files.latecomers import reading_of_chosen
 from beam_sketch.sources.files.storage import concurrently
 from beam_sketch.sources.formats.format import Format, Sample
 from beam_sketch.sources.request import STAND_INS, Request
@@ -49,6 +49,11 @@ class Plan:
     def splittable(self) -> bool:
         """Whether ranges of the file can be read apart."""
         return self.seekable and self.reading is not None and self.reading.format.splittable
+
+    @property
+    def source_field(self) -> str | None:
+        """The field that tells apart an envelope's writers, if no condition chooses among them."""
+        return getattr(self.reading and self.reading.format, "unchosen_source", None)
 
 
 def plan_logs(
@@ -124,11 +129,10 @@ def plan_file(file: LogFile, request: Request, storage: Storage) -> Plan:
         head, complete = cutter.sample()
         while not head.strip(b" \t\r\n") and not complete:
             head, complete = cutter.sample()
-    sample = Sample(head, complete, file.path)
-    if not head.strip(b" \t\r\n"):
-        return Plan(file, request)
+        if not head.strip(b" \t\r\n"):
+            return Plan(file, request)
+        reading = for_cutting(reading_of_chosen(Sample(head, complete, file.path), request, cutter))
     first = text.skip if text.plain else 0
-    reading = for_cutting(choose_reading(sample, request))
     plan = Plan(file, request, reading, text.plain, first, cutter.cr_ends, now)
     if reading.clock and reading.clock.unsure and not complete:
         with closing(_blocks(plan, reading.format, reading.fields, storage)) as blocks:

@@ -136,7 +136,7 @@ def line_number(plan: Plan, offset: int, storage: Storage = STORAGE) -> int:
     return line
 
 
-def check_parsed(name: str, records: Records) -> None:
+def check_parsed(name: str, records: Records, source: str | None = None) -> None:
     """Refuses a whole file of which more than half did not parse: its format was probably mistaken."""
     if records.unparsed * 2 > records.read:
         example = ""
@@ -144,9 +144,11 @@ def check_parsed(name: str, records: Records) -> None:
             first = records.examples[0]
             place = f"at byte {first.offset}" if first.line is None else f"on line {first.line}"
             example = f" The first, {place}, is {shown(first.text)}."
+        choice = f" If only some of its writers use the format, choose one with `where=` on {source}."
         raise SketchError(
             f"{name}: {records.unparsed:,} of {records.read:,} lines did not parse.{example} "
             "Run `beam-sketch inspect` on it to see how it is read, or choose a `format=`."
+            + (choice if source else "")
         )
 
 

@@ -18,7 +18,7 @@ from beam_sketch.sources.formats.heads import trimmed
 from beam_sketch.sources.formats.pasted import Pasted, uncoloured
 from beam_sketch.sources.formats.repeats import MARK, unfolded
 from beam_sketch.sources.formats.syslog import Syslog
-from beam_sketch.sources.limits import MAX_RECORD_BYTES, RECORD_TOO_LONG, BadRecord
+from beam_sketch.sources.limits import EARLIER, MAX_RECORD_BYTES, RECORD_TOO_LONG, BadRecord, Crowded
 
 # "-- Boot ... --" and its like, and the explanations of `journalctl -x`, old and new.
 _NOTES = (b"-- ", b"--\n", b"--\r", "░".encode())
@@ -45,6 +45,8 @@ class Entries(Format):
             for line in sample.lines
             if not (line + b"\n").startswith(_NOTES) and (line[0] not in b" \t" or re.match(_STAMPED, line))
         ]
+        # A repeat names no program, which would count against the format.
+        firsts = [line for line in firsts if b"last " + MARK not in line] or firsts
         if len(firsts) < len(sample.lines):
             sample = replace(sample, text=b"\n".join([*firsts, b""]))
         inner = Pasted.around(Syslog, sample)
@@ -87,6 +89,7 @@ class _Scanner:
             fields = list(dict.fromkeys([*self._fields, *extra]))
             lines = self._format.inner.scanner(fields)
             scan = lines(block, True)
+        was_open = self._open
         records, unparsed, is_open = self._joined(block, scan.records, scan.unparsed)
         columns = dict(zip(fields, scan.columns, strict=True))
         if self._format.whole and "message" in columns:
@@ -103,7 +106,11 @@ class _Scanner:
                 name: pa.concat_arrays([first, column])
                 for first, (name, column) in zip(earlier, columns.items(), strict=True)
             }
-            columns, records, last = unfolded(columns, records)
+            try:
+                columns, records, last = unfolded(columns, records)
+            except Crowded:
+                self._open = was_open
+                raise
         if last >= 0:
             self._before = bytes(block[slice(*scan.records[last])]) + b"\n"
         return Scan([columns[field] for field in self._fields], records, unparsed, consumed, newlines)
@@ -123,7 +130,7 @@ class _Scanner:
             joins = ~ended & ((owners >= 0) | (self._open is not None))
             carried = others[joins & (owners < 0)]
             if len(carried) and (self._open or 0) + carried[-1, 1] > MAX_RECORD_BYTES:
-                raise BadRecord(0, RECORD_TOO_LONG)
+                raise BadRecord(EARLIER, RECORD_TOO_LONG)
             records, own = firsts.copy(), joins & (owners >= 0)
             np.maximum.at(records[:, 1], owners[own], others[own, 1])
             unparsed = others[~joins & ~np.isin(opening, _NOTES)]

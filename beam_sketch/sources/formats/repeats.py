@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from beam_sketch.columns.text import offsets_of, rewritten, take, texts_of
-from beam_sketch.sources.limits import BadRecord
+from beam_sketch.sources.limits import BadRecord, Crowded
 
 MARK = b"message repeated "
 MAX_REPEATED_BYTES = 256 << 20
@@ -45,12 +45,7 @@ def unfolded(
             counts[row], origins[row] = int(match[1]), origins[row - 1]
     counts, origins = counts[earlier:], origins[earlier:]
     longest = np.maximum(records[:, 1] - records[:, 0], np.diff(offsets)[origins])
-    if ((counts - 1.0) * longest).sum() > MAX_REPEATED_BYTES:
-        raise BadRecord(
-            int(records[counts.argmax(), 0]),
-            f"the message is repeated {counts.max():,} times, and such lines may stand for at most "
-            f"{MAX_REPEATED_BYTES >> 20} MiB of records at a time. To count each line once, ask with `regex=` alone.",
-        )
+    _check_sizes((counts - 1.0) * longest, counts, records)
     messages = rewritten(messages, np.array(quotes, np.intp), _quotation)
     own = np.arange(len(records)).repeat(counts)
     repeated = {
@@ -58,6 +53,17 @@ def unfolded(
         for name, column in {**columns, "message": messages}.items()
     }
     return repeated, records[own], int(origins[-1]) - earlier
+
+
+def _check_sizes(sizes: np.ndarray, counts: np.ndarray, records: np.ndarray) -> None:
+    limit = f"{MAX_REPEATED_BYTES >> 20} MiB of records. To count each line once, ask with `regex=` alone."
+    for row in np.flatnonzero(sizes > MAX_REPEATED_BYTES):
+        reason = f"the message is repeated {counts[row]:,} times, and a line may stand for at most {limit}"
+        raise BadRecord(int(records[row, 0]), reason)
+    # The last of the records that fit may be held back, so it takes two to get on.
+    fitting = max(2, int(np.searchsorted(np.cumsum(sizes), MAX_REPEATED_BYTES, "right")))
+    if fitting < len(records):
+        raise Crowded(int(records[fitting, 0]), f"the repeated messages up to here are more than {limit}")
 
 
 def _quotation(message: bytes) -> bytes:

@@ -137,7 +137,7 @@ class RowReader:
         self._time = self._time or block.time_field
         if self._time is None:
             raise SketchError(
-                f"`{option}=` needs each row's time, and no field was recognised as one. Name it with `time=`. "
+                f"{option} needs each row's time, and no field was recognised as one. Name it with `time=`. "
                 f"Fields: {', '.join(block.names)}."
             )
         return self._find(self._time, block)

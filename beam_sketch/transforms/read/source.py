@@ -107,17 +107,17 @@ def _read(piece: Piece, blocks: Iterable[int]) -> Iterator[PieceChunk]:
 
 def _file_account(reading: Any) -> Any:
     path = encodable(reading.piece.plan.file.path)
-    return (path, reading.piece.side), (path, reading.chunk.records)
+    return (path, reading.piece.side), (path, reading.chunk.records, reading.piece.plan.source_field)
 
 
 class _CheckParsed(beam.CombineFn):
-    """Adds up a file's (path, account) pairs, and raises if more than half did not parse."""
+    """Adds up a file's (path, account, source field) triples, and raises if more than half did not parse."""
 
     def create_accumulator(self) -> Any:
-        return "", Records()
+        return "", Records(), None
 
     def add_input(self, accumulator: Any, element: Any) -> Any:
-        return accumulator[0] or element[0], accumulator[1] + element[1]
+        return accumulator[0] or element[0], accumulator[1] + element[1], accumulator[2] or element[2]
 
     def merge_accumulators(self, accumulators: Iterable[Any]) -> Any:
         return functools.reduce(self.add_input, accumulators, self.create_accumulator())

@@ -163,11 +163,7 @@ class _Inside:
     """A sample, peeled."""
 
     def __init__(self, envelope: Envelope, sample: Sample) -> None:
-        named = {field.lower(): field for field in envelope.fields}
-        named |= {f"{envelope.name}.{name}": field for name, field in named.items()}
-        tests = [
-            (each, named[each.field.lower()]) for each in sample.conditions if each.field.lower() in named
-        ]
+        tests = envelope.tests(sample.conditions)
         fields = list(dict.fromkeys([*envelope.source, *(field for _, field in tests)]))
         self._peeled = envelope.peeler(fields)(memoryview(sample.text), True)
         columns = dict(zip(fields, self._peeled.scan.columns, strict=True))

@@ -92,6 +92,12 @@ class Enveloped(Format):
         return self.inner.multiline and bool(self.envelope.source)
 
     @property
+    def unchosen_source(self) -> str | None:
+        """The name of a field that tells the sources apart, unless a condition already chooses among them."""
+        names = (name for name, field in self.own.items() if field in self.envelope.source[-1:])
+        return None if self.conditions else next(map(str, names), None)
+
+    @property
     def delimiter(self) -> bytes:
         """What divides the numbered columns inside."""
         return getattr(self.inner, "delimiter", b"")

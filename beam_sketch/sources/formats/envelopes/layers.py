@@ -6,7 +6,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from beam_sketch import kernels
 from beam_sketch.columns.text import as_spans, gather, line_spans, spans_of, take
 from beam_sketch.kernels.twin.envelopes import PREFIXES
 from beam_sketch.sources.formats.format import Format, Sample, Scan
+
+if TYPE_CHECKING:
+    from beam_sketch.columns.conditions import Condition
 
 _JUDGED_LINES = 100
 _LOG_FILE = (
@@ -59,6 +62,12 @@ class Envelope(ABC):
     @abstractmethod
     def peeler(self, fields: Sequence[str]) -> Peeler:
         """Like a format's scanner."""
+
+    def tests(self, conditions: Sequence[Condition]) -> list[tuple[Condition, str]]:
+        """Those conditions that are on its fields, by either of their names, each with the field."""
+        named = {field.lower(): field for field in self.fields}
+        named |= {f"{self.name}.{name}": field for name, field in named.items()}
+        return [(each, named[each.field.lower()]) for each in conditions if each.field.lower() in named]
 
     def starts_record(self, line: bytes) -> bool:
         """Whether a line has an envelope of its own."""

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from beam_sketch.columns.named import Found
-from beam_sketch.columns.text import NO_SPANS, gather, line_spans, nulls, take
+from beam_sketch.columns.text import NO_SPANS, gather, nulls, take
 from beam_sketch.sources.formats.envelopes.layers import Peeled
 from beam_sketch.sources.formats.envelopes.pieces import (
     REACH,
@@ -20,12 +20,13 @@ from beam_sketch.sources.formats.envelopes.pieces import (
     source_numbers,
 )
 from beam_sketch.sources.formats.format import Scan, Scanner
-from beam_sketch.sources.limits import BadRecord
+from beam_sketch.sources.limits import EARLIER, BadRecord, Crowded
 
 if TYPE_CHECKING:
     from beam_sketch.sources.formats.envelopes.enveloped import Enveloped
 
 _NONE = np.empty(0, np.intp)
+_REPEATS_REACH = 16 * REACH
 
 
 class EnvelopeScanner:
@@ -83,7 +84,7 @@ class EnvelopeScanner:
         held = np.concatenate([held, open_rows])
         result = self._placed(peeled, outer, clean, scan, orphans, aside, held, strays)
 
-        consumed = int(lines[held.min(), 0]) if len(held) else end
+        consumed = self._start_before(block, lines, int(held.min())) if len(held) else end
         self._seen = end - consumed
         if self._seen:
             first = np.searchsorted(lines[:, 0], consumed)
@@ -94,12 +95,23 @@ class EnvelopeScanner:
         newlines = peeled.scan.lines - bytes(block[consumed:end]).count(b"\n")
         return result._replace(consumed=consumed, lines=newlines)
 
+    def _start_before(self, block: memoryview, lines: np.ndarray, row: int) -> int:
+        """Where the text must come again from. A line that repeats another needs that one with it."""
+        while row and not self._format.envelope.starts_record(bytes(block[slice(*lines[row])])):
+            row = max(int(np.searchsorted(lines[:, 0], lines[row, 0])) - 1, 0)
+        return int(lines[row, 0])
+
     def _scanned(self, scanner: Scanner, peeled: Peeled, clean: Clean, final: bool) -> Scan:
         try:
             return scanner(clean.text, final)
         except BadRecord as bad:
+            if bad.offset == EARLIER:
+                raise
             rows = clean.pieces.rows[: np.searchsorted(clean.offsets, bad.offset, "right")]
-            raise BadRecord(int(peeled.scan.records[rows[-1], 0]) if len(rows) else 0, bad.reason) from None
+            offset = int(peeled.scan.records[rows[-1], 0]) if len(rows) else 0
+            # The rows that are remembered must all come again.
+            kind = Crowded if isinstance(bad, Crowded) and offset > self._seen else BadRecord
+            raise kind(offset, bad.reason) from None
 
     def _apart(
         self, peeled: Peeled, pieces: Pieces, sources: np.ndarray, waiting: np.ndarray, end: int | None
@@ -126,6 +138,15 @@ class EnvelopeScanner:
             since = end - lines[ends, 1] - 1 + foreign[ends] - foreign[head[ends]]
             ends = ends[(since <= REACH) | np.isin(source[ends], sources[waiting])]
             is_open = own & np.isin(record, record[ends])
+            # A line that repeats the record before it comes again with that record.
+            for at in head[ends].tolist() if "syslog" in self._format.inner.layers else ():
+                while (
+                    at > first[0]
+                    and source[head[at - 1]] == source[at]
+                    and end - lines[head[at - 1], 0] <= _REPEATS_REACH
+                    and b"last message repeated " in bytes(clean.text[slice(*scan.records[record[at]])])
+                ):
+                    is_open[head[at - 1] : at], at = True, head[at - 1]
         swallowed = (place >= head) & (place <= last[record]) & ~(own & near)
         if not swallowed.any():
             return clean, scan, None, pieces.rows[is_open]
@@ -155,7 +176,7 @@ class EnvelopeScanner:
         unparsed, bare = [strays], [(aside, lines[aside], nulls(len(aside)))]
         for text, spans in (
             (clean, scan.unparsed),
-            (orphans, line_spans(orphans.text)[0] if orphans else NO_SPANS),
+            (orphans, self._fresh()(orphans.text, True).unparsed if orphans else NO_SPANS),
         ):
             if text is not None and len(spans):
                 theirs, placed = _in_file(text, spans, lines)

@@ -15,7 +15,7 @@ from beam_sketch.sources.formats.format import Format, Sample, Scan, Scanner
 from beam_sketch.sources.formats.layouts.flows import HEADER
 from beam_sketch.sources.formats.layouts.matcher import Matcher
 from beam_sketch.sources.formats.layouts.notation import Layout, expression, fields_of, literal
-from beam_sketch.sources.limits import MAX_RECORD_BYTES, RECORD_TOO_LONG, BadRecord
+from beam_sketch.sources.limits import EARLIER, MAX_RECORD_BYTES, RECORD_TOO_LONG, BadRecord
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,7 +128,7 @@ class _RunningOn:
         before = lines[: firsts[0]] if len(firsts) else lines
         unparsed = before if self._open is None else NO_SPANS
         if self._open is not None and len(before) and self._open + before[-1, 1] > MAX_RECORD_BYTES:
-            raise BadRecord(0, RECORD_TOO_LONG)
+            raise BadRecord(EARLIER, RECORD_TOO_LONG)
         lasts = np.append(firsts[1:], len(lines))[: len(firsts)] - 1
         records = np.stack([lines[firsts, 0], lines[lasts, 1]], axis=1)
         consumed = len(block)

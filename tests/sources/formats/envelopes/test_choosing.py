@@ -108,7 +108,7 @@ def test_a_field_that_the_json_inside_lacks_is_refused(tmp_path):
 def test_a_service_that_comes_after_the_sample_is_read_in_a_chosen_format(tmp_path):
     path = written(tmp_path, compose("checkpoint done", "db-1") * 4000 + compose(HIT))
     with pytest.raises(UnknownField, match=r"lines inside compose.*`format=`"):
-        count(path, key="ip", where="service=web")
+        count(path, key="ip")
     assert count(path, key="ip", where="service=web", format="access").keys == {"192.0.2.1": 1}
 
 
