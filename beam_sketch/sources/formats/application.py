@@ -69,6 +69,11 @@ def any_timed_line() -> str:
     return f"(?:{_USUAL}|{_HAS_CLOCK}(?:{_line(0)}|{_line(1)}))"
 
 
+def timed_line() -> str:
+    """The expression for a line that starts with a date, in which no level is looked for."""
+    return _line(0, levelled=False)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Application(Laid):
     """One layout of record.

@@ -21,6 +21,8 @@ from beam_sketch.sources.formats.stamps import LEVELS
 _SIGNED_BYTES = 1 << 14
 # How records of other logs start, and lines of a stack trace do not: with pairs, JSON, a level or a time.
 _FOREIGN = rf'[\w.]++=|\{{"|\[?(?:{LEVELS})\b|[^\s].{{0,60}}?\d:\d\d:\d\d'
+# A server in a container writes its requests among its messages. Each is a record with none of their fields.
+_REQUEST = r'[\w.:-]++,? [^"]{0,200}?\[<:clf_time>\] "'
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,11 +39,12 @@ class ProgramLog(Laid):
         found = cls.of(layout)
         if not layout.shared:
             return found
-        from beam_sketch.sources.formats.application import any_timed_line
+        from beam_sketch.sources.formats.application import any_timed_line, timed_line
 
         # Or another writer's records would vanish into the one before, as if they were its stack trace.
-        guard = f"(?!{expression(layout.details)})" if layout.details else ""
-        return replace(found, layout=replace(layout, line=f"(?:{layout.line}|{guard}{any_timed_line()})"))
+        details = [f"(?={layout.details}){timed_line()}"] if layout.details else []
+        line = "|".join([layout.line, *details, any_timed_line(), _REQUEST])
+        return replace(found, layout=replace(layout, line=f"(?:{line})"))
 
     @property
     def multiline(self) -> bool:
@@ -60,7 +63,6 @@ class ProgramLog(Laid):
         inner = Laid.scanner(
             replace(self, layout=layout, whole=self.whole or not names.isdisjoint(later)), fields
         )
-        apart = "|".join(filter(None, (layout.notes, layout.details)))
 
         def scan(block: memoryview, final: bool) -> Scan:
             found = inner(block, final)
@@ -71,8 +73,8 @@ class ProgramLog(Laid):
                 place = fields.index("message")
                 if not layout.runs_on:
                     found.columns[place] = trimmed(*spans_of(found.columns[place]))
-                elif apart:
-                    found.columns[place] = _until(found.columns[place], apart)
+                elif layout.notes:
+                    found.columns[place] = _until(found.columns[place], layout.notes)
             return found
 
         return scan

@@ -115,21 +115,19 @@ RECORDS = [
     ),
     (
         "postgresql",
-        f"{PG} [20-1] ann@example.com@shop ERROR:  no\n\tway\n{PG} [20-2] ann@shop DETAIL:  Key\n"
-        f"{PG} [20-3] ann@shop STATEMENT:  SELECT\n\t1",
+        f"{PG} [20-1] ann@example.com@shop ERROR:  no\n\tway",
         {
             "user": "ann@example.com",
             "db": "shop",
             "level": "ERROR",
             "message": "no\n\tway",
-            "detail": "Key",
             "hint": None,
         },
     ),
     (
         "postgresql",
-        f"{PG}:192.0.2.1(5000):ann@shop:[20]:FATAL:  no\n{PG}:192.0.2.1(5000):ann@shop:[20]:STATEMENT:  SELECT 1",
-        {"user": "ann", "db": "shop", "client": "192.0.2.1", "pid": "20", "statement": "SELECT 1"},
+        f"{PG}:192.0.2.1(5000):ann@shop:[20]:FATAL:  no",
+        {"user": "ann", "db": "shop", "client": "192.0.2.1", "pid": "20"},
     ),
     ("postgresql", f"{PG}::@:[20]:LOG:  checkpoint", {"user": None, "client": None, "pid": "20"}),
     (
@@ -242,3 +240,33 @@ def test_a_few_lines_of_klog_do_not_claim_another_log(tmp_path, line, name):
     path = written(tmp_path, "W0303 10:00:00.100200 1 client.go:42] no config\n" + f"{line}\n" * 5)
     found = count(path, key="level")
     assert (found.formats, found.keys) == ({name}, {"INFO": 5})
+
+
+@pytest.mark.parametrize("prefix", [" [20] ann@shop ", ":192.0.2.1(5000):ann@shop:[20]:"])
+def test_postgresqls_details_are_records_as_in_any_application_log(tmp_path, prefix):
+    lines = ["ERROR:  no DETAIL:  here", "DETAIL:  Key", "STATEMENT:  SELECT\n\t1"]
+    path = written(tmp_path, "".join(f"{PG}{prefix}{line}\n" for line in lines))
+    for key in ("level", "message", "template"):
+        found, plain = (count(path, key=key, window="1m", format=name) for name in (None, "app"))
+        assert (found.formats, found.windows, found.records) == ({"postgresql"}, plain.windows, plain.records)
+    assert count(path, key="statement,user").keys == {("SELECT\n\t1", "ann"): 1}
+    assert count(path, key="detail").keys == {"Key": 1}
+
+
+def test_a_word_in_postgresqls_hint_is_no_level(tmp_path):
+    path = written(tmp_path, f"{PG} [20] LOG:  up\n{PG} [20] HINT:  see ERROR above\n")
+    assert count(path, key="level").keys == {"LOG": 1}
+
+
+@pytest.mark.parametrize("record", ["I0303 10:00:00.100200 1 sync.go:42] up", NGINX])
+@pytest.mark.parametrize("key", ["message", "template", "level"])
+def test_a_servers_requests_do_not_pass_for_a_stack_trace(tmp_path, record, key):
+    request = '192.0.2.1 - - [03/Mar/2026:10:00:00 +0000] "GET / HTTP/1.1" 200 5 "-" "curl"'
+    alone = count(written(tmp_path, f"{record}\n" * 40), key=key, window="1m", year=2026)
+    found = count(written(tmp_path, f"{record}\n" * 40 + f"{request}\n"), key=key, window="1m", year=2026)
+    assert (found.windows, found.records.read, found.records.missing) == (alone.windows, 41, 1)
+
+
+def test_a_line_of_an_early_redis_is_a_record_without_a_process(tmp_path):
+    path = written(tmp_path, "7:M 03 Mar 10:00:00.100 * up\n03 Mar 10:00:01 . 0 clients\n")
+    assert count(path, key="message").keys == {"up": 1, "0 clients": 1}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from beam_sketch.sources.formats.layouts.notation import Layout
@@ -15,7 +16,7 @@ class Program(Layout):
     Attributes:
         sign: A short expression that any sample in this layout holds.
         notes: Notation for banners and headers, which are no records, and no part of a message.
-        details: Notation for lines that belong to the record before, but not to its message.
+        details: Notation for lines that say more of the record before. Each is a record with no level.
         shared: Whether other writers may share the file, so that any line that starts with a time is a record.
         tail: An optional end of `record`, which is left off unless one of its fields is asked for.
     """
@@ -74,6 +75,7 @@ _PG_USUAL = (
     r"(?:: (?:\[\d++-1\] )?user=(?P<user>\w++),db=(?P<db>\w++)"
     r"(?:,app=(?P<app>\w++),client=(?P<client>[\d.]++))? | (?:(?P<user>\w++)@(?P<db>\w++) )?)"
 )
+_PG_PASSED = re.sub(r"\(\?P<\w+>", "(?:", f"(?:{_PG_USUAL}|{_PG_PREFIX})")
 _PG_TEXT = r"[^\r\n]*+(?:\r?\n\t[^\r\n]*+)*+"
 
 _NGINX_END = rf'"(?=, [a-z /]++: ?["\d]|{_LINE_END})'
@@ -90,7 +92,7 @@ _APACHE_LEVEL = r"(?P<level>error|warn|notice|info|debug|crit|alert|emerg|trace\
 LAYOUTS: tuple[Program, ...] = (
     Program(
         name="klog",
-        source="https://github.com/kubernetes/klog, https://github.com/google/glog",
+        source="The header of a line in klog's klog.go, and glog's manual",
         sign=rb"[IWEF]\d\d\d\d+\W+\d\d:\d\d:\d",
         # Until Abseil's logging is set up, it writes epoch seconds in place of the seconds.
         line=rf"{_COLOURS}(?P<level>[IWEF])"
@@ -103,8 +105,8 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="redis",
         source="serverLogRaw in Redis's src/server.c",
-        sign=rb":\d\d:\d\d[.\d]* [-.*#] ",
-        line=rf"{_COLOURS}(?:(?:(?P<pid>\d++):(?P<role>[MSCX])|\[(?P<pid>\d++)\]){_GAP}"
+        sign=rb"(?:\d:[MSCX]|\d\])\W+\d\d\W.{2,24}:\d\d:\d\d[.\d]* [-.*#] ",
+        line=rf"{_COLOURS}(?:(?:(?:(?P<pid>\d++):(?P<role>[MSCX])|\[(?P<pid>\d++)\]){_GAP})?"
         rf"(?P<time>\d\d{_GAP}[^ \xc2]++{_GAP}(?:\d{{4}}{_GAP})?{_CLOCK}){_GAP}(?P<level>[-.*#])(?:{SPACE}|$)"
         r"|(?:(?P<pid>\d++):signal-handler|\[(?P<pid>\d++) \| signal handler\]) \((?P<time>\d++)\) )<message:rest>",
         notes=r" ++(?:_\._|_\.-|\.-`|\( |\|[` ]|`-\.)",  # Its logo.
@@ -141,7 +143,7 @@ LAYOUTS: tuple[Program, ...] = (
     ),
     Program(
         name="mysql-slow",
-        source="https://dev.mysql.com/doc/refman/8.0/en/slow-query-log.html",
+        source="MySQL's reference manual, on the slow query log",
         sign=rb"# User@Host: ",
         line=r"# User@Host: (?:(?P<user>[^\[]++)\[[^\]]*+\]|\[(?P<user>[^\]]++)?\]) @ (?P<host>[^ \[]++)? *+"
         r"\[(?P<client>[^\]]++)?\]",
@@ -154,11 +156,11 @@ LAYOUTS: tuple[Program, ...] = (
     ),
     Program(
         name="postgresql",
-        source="https://www.postgresql.org/docs/current/runtime-config-logging.html",
+        source="PostgreSQL's manual, on log_line_prefix",
         sign=rb"(?:LOG|STATEMENT|DETAIL):  |(?:@|user=).*(?:ERROR|FATAL|WARNING):  ",
         line=rf"(?:{_PG_USUAL}|{_PG_PREFIX})(?P<level>{_PG_LEVEL}):  ++<message:rest>",
-        record=rf".*+(?:\n++(?:\d.*?[ :](?:DETAIL:  (?P<detail>{_PG_TEXT})|STATEMENT:  (?P<statement>{_PG_TEXT})"
-        rf"|HINT:  (?P<hint>{_PG_TEXT})|CONTEXT:  (?P<context>{_PG_TEXT})))?.*+)*+",
+        record=rf"{_PG_PASSED}(?:DETAIL:  (?P<detail>{_PG_TEXT})|STATEMENT:  (?P<statement>{_PG_TEXT})"
+        rf"|HINT:  (?P<hint>{_PG_TEXT})|CONTEXT:  (?P<context>{_PG_TEXT}))",
         details=rf"(?:{_PG_USUAL}|{_PG_PREFIX})(?:{_PG_DETAIL}):  ",
     ),
     Program(
@@ -173,7 +175,7 @@ LAYOUTS: tuple[Program, ...] = (
     ),
     Program(
         name="apache-error",
-        source="https://httpd.apache.org/docs/2.4/mod/core.html#errorlogformat",
+        source="Apache httpd's manual, on ErrorLogFormat",
         sign=rb" \d{4}\] \[[\w:-]+\] ",
         # 2.4 names a module and adds a port, with no brackets around IPv6. 2.2 does neither.
         line=rf"{_APACHE_TIME}\[(?:(?P<module>[\w-]++)?:{_APACHE_LEVEL}(?=(?:\[pid (?P<pid>\d++))?"

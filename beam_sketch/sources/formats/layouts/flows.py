@@ -27,7 +27,7 @@ def flow_layout(names: Sequence[str], end: str = " *+$") -> Layout | None:
     usual = (("ip", "srcaddr"), ("time", "start" if "start" in names else "end"))
     return Layout(
         name="vpc",
-        source="https://docs.aws.amazon.com/vpc/latest/userguide/flow-log-records.html",
+        source="Amazon's guide to VPC, on flow log records",
         hint=rb" eni-",
         line=" ".join(f"<{name}:{_TYPES.get(name, 'word')}>" for name in names) + end,
         aliases=tuple(pair for pair in usual if pair[1] in names and pair[0] not in names),

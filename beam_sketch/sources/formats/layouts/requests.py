@@ -37,7 +37,7 @@ _AGENT_AND_TLS = r' "(?P<agent>.*?)"(?:$| (?P<ssl_cipher>[-\w]++) (?P<ssl_protoc
 
 _ALB = Layout(
     name="alb",
-    source="https://docs.aws.amazon.com/elasticloadbalancing/latest/application/load-balancer-access-logs.html",
+    source="Amazon's guide to Application Load Balancers, on access logs",
     hint=rb"Z [^ ]+ [^ ]+:\d+ ",
     line=r"(?P<type>[a-z][a-z\d]++) " + _balanced("target"),
     tail=_AGENT_AND_TLS
@@ -55,7 +55,7 @@ _ALB = Layout(
 
 _ELB = Layout(
     name="elb",
-    source="https://docs.aws.amazon.com/elasticloadbalancing/latest/classic/access-log-collection.html",
+    source="Amazon's guide to Classic Load Balancers, on access logs",
     hint=_ALB.hint,
     line=_balanced("backend"),
     tail=_AGENT_AND_TLS,
@@ -65,7 +65,7 @@ _ELB = Layout(
 
 _S3 = Layout(
     name="s3",
-    source="https://docs.aws.amazon.com/AmazonS3/latest/userguide/LogFormat.html",
+    source="Amazon's guide to S3, on the server access log format",
     hint=rb" (?:REST|WEBSITE|BATCH|S3|SOAP)\.[A-Z]",
     line=r"<bucket_owner:word> <bucket:word> \[<time:clf_time>\] <ip:ip> <user:word> <request_id:word> "
     r'(?P<operation>[A-Z][\w.-]++) <key:word> (?:"<:raw_request>"|-|".*?") <status:status> <error_code:word> '
@@ -83,7 +83,7 @@ _HAPROXY_TIMES = r"<queue_time:integer>/<connect_time:integer>"
 # Where a plus sign says that a figure is not final, it is no part of the figure.
 _HAPROXY = Layout(
     name="haproxy",
-    source="https://docs.haproxy.org/3.0/configuration.html#8.2",
+    source="HAProxy's configuration manual, on log formats",
     hint=rb":\d\d\.\d\d\d\] [^ ]+ [^ ]+/",
     line=r"(?:<ip:endpoint>|(?P<ip>[\w.-]++):\d++) \[<time:clf_time>\] (?P<frontend>[^ ~/]++)"
     r"(?:~? (?P<backend>[^ /]++)/<server:word> "
@@ -120,7 +120,7 @@ def _istio_rest(peer: str) -> str:
 
 _ENVOY = Layout(
     name="envoy",
-    source="https://www.envoyproxy.io/docs/envoy/latest/configuration/observability/access_log/usage",
+    source="Envoy's manual, on the default format of access logs",
     hint=rb'\dZ\] "',
     line=_ENVOY_START + _ENVOY_FIGURES + _FORWARDED,
     tail=_ENVOY_REST,
@@ -130,7 +130,7 @@ _ENVOY = Layout(
 
 _ISTIO = Layout(
     name="istio",
-    source="https://istio.io/latest/docs/tasks/observability/logs/access-log/",
+    source="Istio's manual, on Envoy's access logs",
     hint=_ENVOY.hint,
     # Older versions have Mixer's status in place of the details, or nothing.
     line=_ENVOY_START
@@ -146,7 +146,7 @@ _ISTIO = Layout(
 
 _SQUID = Layout(
     name="squid",
-    source="https://wiki.squid-cache.org/Features/LogFormat",
+    source="Squid's manual, on logformat",
     hint=rb" [A-Z_]{3,}/\d\d\d ",
     line=r"(?P<time>\d{9,10}\.\d\d\d) ++<duration:integer> (?:<ip:ip>|(?P<ip>[\w.-]++)) "
     r"(?P<result>[A-Z_:]++)/<status:status> <bytes:integer> <method:word> <:url> <user:word> ++"
@@ -165,7 +165,7 @@ _FIGURES, _STATUSES = _each_try(r"[-.\d]++"), _each_try("<:status>")
 
 _NPM = Layout(
     name="nginx-proxy-manager",
-    source="https://github.com/NginxProxyManager/nginx-proxy-manager, in conf.d/include/log-proxy.conf",
+    source="conf.d/include/log-proxy.conf in Nginx Proxy Manager",
     hint=rb'" \[Client ',
     line=rf"\[<time:clf_time>\] (?:(?P<upstream_cache_status>[-A-Z]++) (?P<upstream_status>{_STATUSES}) )?"
     r'<status:status> - <method:word> <scheme:word> <vhost:word> "(?:-|<:quoted_url>)" '
@@ -184,7 +184,7 @@ INGRESS_COLUMNS = (
 # Until 0.26 the address came twice. Later lines are an access log's, and `ingress.py` reads them.
 OLD_INGRESS = Layout(
     name="ingress-nginx",
-    source="https://kubernetes.github.io/ingress-nginx/user-guide/nginx-configuration/log-format/",
+    source="ingress-nginx's user guide, on the log format",
     hint=rb"\] - [^ ]+ \[\d\d/",
     line=r'<ip:ip> - \[(?P<forwarded_for>[^\]]*+)\] - <user:word> \[<time:clf_time>\] "<:request>" '
     r"<status:status> <bytes:integer> <referer:quoted> <agent:quoted>",
