@@ -18,7 +18,7 @@ import beam_sketch as bs
 from benchmarks import logs
 from benchmarks.measure import report
 
-_TURNS = 5
+_TURNS = 3
 
 
 def _timer(name: str, path: Path, megabytes: int) -> tuple[str, Callable[[], float]]:
@@ -40,7 +40,7 @@ def _timer(name: str, path: Path, megabytes: int) -> tuple[str, Callable[[], flo
 
 def main(*arguments: str) -> None:
     """Prints a row for each log that is named, or for all."""
-    megabytes = next((int(each) for each in arguments if each.isdigit()), 100)
+    megabytes = next((int(each) for each in arguments if each.isdigit()), 300)
     names = [each for each in arguments if not each.isdigit()] or logs.NAMES[1:]
     if unknown := [name for name in names if name not in logs.NAMES]:
         raise SystemExit(f"There is no log called {unknown[0]}. Choose from {', '.join(logs.NAMES)}.")

@@ -5,7 +5,7 @@ import pytest
 
 from beam_sketch.kernels.twin import documents as twin
 from beam_sketch.sources.formats import framing
-from tests.kernels.hostile_text import ROUNDS, damaged, exact
+from tests.kernels.hostile_text import ROUNDS, damaged, exact, soup
 
 native = pytest.importorskip("beam_sketch.kernels.native.documents")
 
@@ -85,3 +85,17 @@ def test_the_kernel_agrees_with_its_twin_on_damaged_documents_in_any_pieces(seed
 def test_the_reader_and_the_twin_number_modes_and_statuses_alike():
     names = ("PLAIN", "INHERITING", "OTLP", "HUNGRY", "FULL", "BROKEN", "LATE", "START")
     assert [getattr(framing, name) for name in names] == [getattr(twin, name) for name in names]
+
+
+def test_long_records_end_where_the_twin_says_whatever_their_strings_hold():
+    rng, found = random.Random(0), 0
+    inside = (b"a" * 30, b"b", b"{", b"]", b'\\"', b"\\\\", b"\\n")
+    for _ in range(300 * ROUNDS):
+        members = (b'"%b":[{"":\n"%b"}]' % (soup(rng, inside, 6), soup(rng, inside, 20)) for _ in range(3))
+        text = b"{%b}" % b",".join(members) * 2
+        at = rng.randrange(len(text))
+        text = exact(text[:at] + rng.choice((b"", b"", b"\n", b"\\", b'"', b"}")) + text[at:])
+        ours = native.records(text, (), 0, (b"",) * 4, True, 1 << 20)
+        assert ours == twin.records(text, (), 0, (b"",) * 4, True, 1 << 20)
+        found += ours[4].count(b"\n")
+    assert found > 300 * ROUNDS

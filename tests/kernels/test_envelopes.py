@@ -55,7 +55,7 @@ def test_dockers_lines_are_unwrapped_alike_or_left_to_the_json_parser():
     for _ in range(2000 * ROUNDS):
         attrs = rng.choice((b"", b'"attrs":{"a":"b","":"c"},'))
         line = b'{"log":"%b","stream":"stderr",%b"time":"2026-03-03T10:00:00Z"}' % (
-            soup(rng, words, 9),
+            soup(rng, words, rng.choice((9, 70))),
             attrs,
         )
         at = rng.randrange(len(line))

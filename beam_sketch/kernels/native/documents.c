@@ -157,8 +157,8 @@ static Text end_line(Walk *walk, size_t from, bool is_record, Text start, Text e
     Buffer *lines = &walk->out[LINES];
     if (!is_record) lines->size = from, PUT(lines, "?");
     if (lines->failed) return NULL;
-    byte *to = lines->data + from, *stop = lines->data + lines->size;
-    for (; to < stop; to++) *to = *to == '\n' ? ' ' : *to;
+    byte *to = memchr(lines->data + from, '\n', lines->size - from), *stop = lines->data + lines->size;
+    for (to = to ? to : stop; to < stop; to++) *to = *to == '\n' ? ' ' : *to;
     PUT(lines, "\n");
     APPEND(&walk->out[SPANS], Span, (int32_t)(start - walk->base), (int32_t)(end - walk->base));
     return end;

@@ -146,7 +146,7 @@ KERNEL(peel) {
 INLINE bool is_special(byte c) { return c == '"' || c == '\\' || c < ' '; }
 
 /* Copies up to a byte that means something in a JSON string. It may write WIDE bytes more. */
-enum { WIDE = 16 };
+enum { WIDE = 16, WIDER = 64 };
 INLINE byte *copy_plain(Rest *rest, byte *out) {
 #ifdef VECTORS
     while (rest->end - rest->p >= WIDE) {
@@ -163,9 +163,44 @@ INLINE byte *copy_plain(Rest *rest, byte *out) {
     return out;
 }
 
+#ifdef VECTORS
+AVX2 INLINE uint64_t specials(Text p) {
+    __m256i bytes = _mm256_loadu_si256((const void *)p);
+    __m256i marks = _mm256_or_si256(_mm256_cmpeq_epi8(bytes, _mm256_set1_epi8('"')),
+                                    _mm256_cmpeq_epi8(bytes, _mm256_set1_epi8('\\')));
+    __m256i controls = _mm256_cmpeq_epi8(_mm256_min_epu8(bytes, _mm256_set1_epi8(' ' - 1)), bytes);
+    return (uint32_t)_mm256_movemask_epi8(_mm256_or_si256(marks, controls));
+}
+
+AVX2 INLINE byte *copy_wider(byte *out, Text from, Text to) {
+    _mm256_storeu_si256((void *)out, _mm256_loadu_si256((const void *)from));
+    _mm256_storeu_si256((void *)(out + WIDER / 2), _mm256_loadu_si256((const void *)(from + WIDER / 2)));
+    return out + (to - from);
+}
+
+/* Copies plain bytes and escaped quotes, with one search for all that lie close. It may write WIDER bytes more. */
+AVX2 static byte *copy_quoting(Rest *rest, Text limit, byte *out) {
+    Text p = rest->p, end = rest->end;
+    while (end - p > WIDER && limit - p >= 2 * WIDER) {
+        Text base = p;
+        for (uint64_t marks = specials(p) | specials(p + WIDER / 2) << 32; marks; marks = _blsr_u64(_blsr_u64(marks))) {
+            Text mark = base + _tzcnt_u64(marks);
+            out = copy_wider(out, p, mark);
+            if (memcmp(mark, "\\\"", 2)) return rest->p = mark, out;
+            *out++ = '"', p = mark + 2;
+        }
+        if (p < base + WIDER) out = copy_wider(out, p, base + WIDER), p = base + WIDER;
+    }
+    return rest->p = p, out;
+}
+#endif
+
 /* The rest of a string, which never grows. NULL for an escape that Docker does not write. */
-INLINE byte *unescape(Rest *rest, byte *out) {
+INLINE byte *unescape(Rest *rest, Text limit MAYBE_UNUSED, byte *out) {
     for (;;) {
+#ifdef VECTORS
+        if (has_avx2()) out = copy_quoting(rest, limit, out);
+#endif
         out = copy_plain(rest, out);
         if (word(rest, "\"")) return out;
         if (rest->end - rest->p < 2 || *rest->p != '\\') return NULL;
@@ -216,7 +251,7 @@ KERNEL(unwrap) {
     if (size > INT32_MAX) return refuse("the spans hold 2 GiB or more");
     Buffer *found = size < 0 ? NULL : hold_buffers(held, COUNT);
     if (!found) return NULL;
-    byte *const texts = hold(held, malloc((size_t)size + WIDE)), *out = texts;
+    byte *const texts = hold(held, malloc((size_t)size + WIDER)), *out = texts;
     if (!texts) return NULL;
     Text text = block->buf;
     Py_BEGIN_ALLOW_THREADS
@@ -224,7 +259,7 @@ KERNEL(unwrap) {
         Span line = span_at(lines->buf, row), stream, time;
         Rest rest = {text, text + line.start, text + line.end};
         byte *first = out;
-        out = word(&rest, "{\"log\":\"") ? unescape(&rest, out) : NULL;
+        out = word(&rest, "{\"log\":\"") ? unescape(&rest, text + block->len, out) : NULL;
         if (!out || !after_log(&rest, &stream, &time)) out = NULL;
         else {
             bool ended = out > first && out[-1] == '\n';

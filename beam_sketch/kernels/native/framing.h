@@ -41,34 +41,51 @@ INLINE Text past_string(Reader *reader, Text p) {
     return NULL;
 }
 
-static Text past_container(Reader *reader, Text p) {
-    size_t depth = 0;
-    while (p && p < reader->end) {
 #ifdef VECTORS
-        /* Where 16 bytes hold no escape, the parity of the quotes shows which are in strings. */
-        unsigned quoted = 0;
-        for (; reader->end - p >= 16; p += 16) {
-#define MARKS(of, mark) (unsigned)_mm_movemask_epi8(_mm_cmpeq_epi8(of, _mm_set1_epi8(mark)))
-            __m128i bytes = _mm_loadu_si128((const __m128i *)p), folded = _mm_or_si128(bytes, _mm_set1_epi8(LOWER_CASE));
-            unsigned inside = MARKS(bytes, '"');
-            inside ^= inside << 1, inside ^= inside << 2, inside ^= inside << 4, inside ^= inside << 8;
-            inside = (inside ^ quoted) & 0xFFFF;
-            if (MARKS(bytes, '\\') | (MARKS(bytes, '\n') & inside)) break;
-            unsigned opens = MARKS(folded, '{');
-            for (unsigned rest = (opens | MARKS(folded, '}')) & ~inside; rest; rest &= rest - 1)
-                if (!(depth += opens & rest & -rest ? 1 : (size_t)-1)) return p + __builtin_ctz(rest) + 1;
-            quoted = inside >> 15 ? 0xFFFF : 0;
+AVX2 INLINE uint64_t places_of(__m256i low, __m256i high, char mark) {
+    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(low, _mm256_set1_epi8(mark))) |
+           (uint64_t)(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(high, _mm256_set1_epi8(mark))) << 32;
+}
+
+/* Goes on until the depth is 0 or the text is nearly over. Up to an escape, the quotes' parity shows the strings. */
+AVX2 static Text past_brackets(Reader *reader, Text p, size_t *depth) {
+    const __m256i fold = _mm256_set1_epi8(LOWER_CASE);
+    uint64_t quoted = 0;
+    size_t open = *depth;
+    while (reader->end - p >= 64) {
+        __m256i low = _mm256_loadu_si256((const void *)p), high = _mm256_loadu_si256((const void *)(p + 32));
+        uint64_t inside = places_of(low, high, '"');
+        for (int shift = 1; shift < 64; shift *= 2) inside ^= inside << shift;
+        inside ^= quoted;
+        uint64_t odd = places_of(low, high, '\\') | (places_of(low, high, '\n') & inside);
+        low = _mm256_or_si256(low, fold), high = _mm256_or_si256(high, fold);
+        uint64_t opens = places_of(low, high, '{');
+        for (uint64_t rest = (opens | places_of(low, high, '}')) & ~inside & (odd - 1) & ~odd; rest; rest &= rest - 1)
+            if (!(open += opens & rest & -rest ? 1 : (size_t)-1)) return *depth = 0, p + _tzcnt_u64(rest) + 1;
+        if (!odd) {
+            quoted = -(inside >> 63), p += 64;
+            continue;
         }
-        if (quoted && !(p = past_string(reader, p - 1))) break;
-#endif
-        for (int left = 16; left && p && p < reader->end; left--) {
-            byte folded = *p | LOWER_CASE;
-            depth += (size_t)(folded == '{') - (folded == '}');
-            if (!depth) return p + 1;
-            p = *p == '"' ? past_string(reader, p) : p + 1;
-        }
+        quoted = 0, p += _tzcnt_u64(odd);
+        if (!(p = inside & odd & -odd ? past_string(reader, p - 1) : p + 1)) return NULL;
     }
-    return NULL;
+    *depth = open;
+    return quoted ? past_string(reader, p - 1) : p;
+}
+#endif
+
+static Text past_container(Reader *reader, Text p) {
+    size_t depth = 1;
+    p++;
+#ifdef VECTORS
+    if (has_avx2()) p = past_brackets(reader, p, &depth);
+#endif
+    while (p && depth && p < reader->end) {
+        byte folded = *p | LOWER_CASE;
+        depth += (size_t)(folded == '{') - (folded == '}');
+        p = *p == '"' ? past_string(reader, p) : p + 1;
+    }
+    return depth ? NULL : p;
 }
 
 INLINE Text past_value(Reader *reader, Text p) {

@@ -3,6 +3,8 @@
 #include "spans.h"
 
 enum { SHAPE, RUN, GREEDY, FORK, JUMP, SAVE, ENTER, COMMIT, REWIND, FAIL, END, BOUNDARY, BEHIND, AHEAD, MATCH, CODES };
+/* What `specialise` makes of a GREEDY of one byte at most, and of a RUN that nothing stops. */
+enum { ONE = CODES, REST };
 
 /* kernels/program.py says what each code makes of `a`, `b`, `c` and `set`. */
 typedef struct {
@@ -141,6 +143,17 @@ INLINE int32_t run(Machine *machine, Span span, RunOf run_of) {
             else goto fail;
         }
         switch (step->code) {
+        case ONE:
+            if (p < end && holds(step->set, *p)) {
+                if (step->c && !step->a) PUSH((int32_t)(step - steps) + 1, (int32_t)(p - text), (int32_t)(p - text));
+                p++;
+            } else if (step->a) goto fail;
+            step++;
+            continue;
+        case REST:
+            if (end - p < step++->a) goto fail;
+            p = end;
+            continue;
         case SHAPE:
             if (end - p < step->a || !has_shape(step, p, limit)) goto fail;
             p += step++->a;
@@ -259,13 +272,22 @@ static bool is_sound(const Step *steps, int32_t count, int32_t groups) {
     return count && steps[count - 1].code == MATCH;
 }
 
-static Buffer *start(Held *held, Machine *machine, const Py_buffer *block, Text code, Py_ssize_t size) {
+static void specialise(Step *step, bool by_lines) {
+    if (step->code == GREEDY && step->b == 1 && step->a <= 1) step->code = ONE;
+    if (step->code != RUN) return;
+    byte all = UINT8_MAX;
+    for (int i = 0; i < (int)sizeof step->set; i++) all &= step->set[i] | (by_lines && i == '\n');
+    if (all == UINT8_MAX) step->code = REST;
+}
+
+static Buffer *start(Held *held, Machine *machine, const Py_buffer *block, Text code, Py_ssize_t size, bool by_lines) {
     Step *steps = block_fits(block) ? hold(held, malloc((size_t)size + 1)) : NULL;
     if (!steps) return NULL;
     memcpy(steps, code, (size_t)size);
     if (machine->groups < 0 || machine->groups > MOST_GROUPS || size > INT32_MAX || size % (Py_ssize_t)sizeof(Step) ||
         !is_sound(steps, (int32_t)((size_t)size / sizeof(Step)), machine->groups))
         return refuse("the program is not sound"), NULL;
+    for (size_t i = 0; i < (size_t)size / sizeof(Step); i++) specialise(steps + i, by_lines);
     Buffer *lists = hold_buffers(held, VALUES + (size_t)machine->groups + 1);
     if (!lists) return NULL;
     machine->steps = steps, machine->text = block->buf, machine->limit = machine->text + block->len;
@@ -283,7 +305,7 @@ KERNEL(scan) {
     Text code;
     Py_ssize_t size;
     if (!PyArg_ParseTuple(args, "y*y#i", block, &code, &size, &machine.groups)) return NULL;
-    Buffer *lists = start(held, &machine, block, code, size);
+    Buffer *lists = start(held, &machine, block, code, size, true);
     Walk *walk = lists ? start_walk(held, block) : NULL;
     if (!walk) return NULL;
     Py_BEGIN_ALLOW_THREADS
@@ -306,7 +328,7 @@ KERNEL(match) {
         if (span.start >= 0 && (span.end < span.start || span.end > block->len))
             return refuse("a span is outside the block");
     }
-    Buffer *lists = start(held, &machine, block, code, size);
+    Buffer *lists = start(held, &machine, block, code, size, false);
     if (!lists) return NULL;
     Py_BEGIN_ALLOW_THREADS
     add_rows(&machine, spans->buf, count, false, lists);

@@ -8,10 +8,11 @@ from collections.abc import Collection
 import numpy as np
 import pyarrow as pa
 
-from beam_sketch.columns.text import gather, rewritten
+from beam_sketch.columns.text import gather, offsets_of, rewritten
 from beam_sketch.sources.formats.layouts.matcher import Matcher
 from beam_sketch.sources.formats.pasted import uncoloured
 
+_PLAIN = r"[^\n\x1b\xc2]*+"
 _TIDY = r"[^\n\x1b\xc2]*+(?:(?:\xc2(?!\xa0)|(?<![ \t\r])\n)[^\n\x1b\xc2]*+)*+(?<![ \t])\Z"
 
 
@@ -31,8 +32,16 @@ def read_heads(
 
 def trimmed(block: memoryview, spans: np.ndarray) -> pa.Array:
     """The messages at these spans, with plain spaces and line ends, no colour codes, and no spaces at the ends."""
+    messages = gather(block, spans)
+    text, ends = messages.buffers()[2], offsets_of(messages)[1:]
+    if not ends[-1:].any():
+        return messages
+    # One search of all the text takes a fraction of the time of one for each message.
+    plain = Matcher(_PLAIN).match(memoryview(text), np.array([0, ends[-1]]))[0][0, 1] == ends[-1]
+    if plain and np.frombuffer(text, np.uint8).take(ends - 1).min() > ord(" "):
+        return messages
     tidy, _ = Matcher(_TIDY).match(block, spans)
-    return rewritten(gather(block, spans), np.flatnonzero(tidy[:, 0] != spans[:, 0]), _trim)
+    return rewritten(messages, np.flatnonzero(tidy[:, 0] != spans[:, 0]), _trim)
 
 
 def _trim(message: bytes) -> bytes:

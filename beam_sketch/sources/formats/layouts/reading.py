@@ -129,8 +129,10 @@ class _RunningOn:
         unparsed = before if self._open is None else NO_SPANS
         if self._open is not None and len(before) and self._open + before[-1, 1] > MAX_RECORD_BYTES:
             raise BadRecord(EARLIER, RECORD_TOO_LONG)
-        lasts = np.append(firsts[1:], len(lines))[: len(firsts)] - 1
-        records = np.stack([lines[firsts, 0], lines[lasts, 1]], axis=1)
+        records = lines
+        if len(firsts) < len(lines):
+            records = lines.take(firsts, axis=0)
+            records[:, 1] = lines[:, 1].take(np.append(firsts[1:], len(lines))[: len(firsts)] - 1)
         consumed = len(block)
         if len(records) and self._whole and not final:
             consumed, records, firsts = int(records[-1, 0]), records[:-1], firsts[:-1]
@@ -140,7 +142,7 @@ class _RunningOn:
         elif self._open is not None:
             self._open += len(block)
 
-        found = {name: spans[firsts] for name, spans in zip(self._wanted, groups, strict=True)}
+        found = {name: spans.take(firsts, axis=0) for name, spans in zip(self._wanted, groups, strict=True)}
         if self._later:
             for name, spans in zip(self._later, self._record.match(block, records)[1], strict=True):
                 found[name] = np.where(spans < 0, found[name], spans)
