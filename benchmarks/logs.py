@@ -44,6 +44,8 @@ _REQUESTS = {
     + " outbound|80||shop 192.0.2.9:35086 192.0.2.8:80 192.0.2.9:41616 - default",
     "squid": "{second}.100     12 {ip} TCP_MISS/{status} {size} GET http://example.com{path} - "
     "HIER_DIRECT/192.0.2.200 text/html",
+    "uwsgi": "[pid: 7|app: 0|req: 1/2] {ip} () {{30 vars in 400 bytes}} [Tue Mar  3 10:00:00 2026] GET {path} => "
+    "generated {size} bytes in 4 msecs (HTTP/1.1 {status}) 2 headers in 65 bytes (1 switches on core 0)",
     "nginx-proxy-manager": '[{clf} +0000] - {status} {status} - GET https example.com "{path}" [Client {ip}] '
     '[Length {size}] [Gzip -] [Sent-to shop] "{agent}" "{referer}"',
     "ingress-nginx": _COMBINED

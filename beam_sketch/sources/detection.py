@@ -91,8 +91,8 @@ def _narrowed(format: Format, request: Request) -> Format:
     return format.for_fields([field for field in request.fields if not call_in(field)])
 
 
-def usual_format(sample: Sample, request: Request) -> Format:
-    """The format for one who names no field."""
+def usual_format(sample: Sample, request: Request, carried: float = 0.9) -> Format:
+    """The format for one who names no field. It is what syslog carries, if that share of its messages is."""
     formats = candidate_formats(sample, request)
     format = next(formats, None)
     if format is None:
@@ -100,7 +100,7 @@ def usual_format(sample: Sample, request: Request) -> Format:
     if format.name == "syslog" and not request.hints.format:
         # Where nearly every message is in one format, that has more to offer. Any text may hold a level.
         inner = next((each for each in formats if each.layers[:-1] == format.layers), format)
-        return inner if inner.name != "app" and share_parsed(inner, sample) >= 0.9 else format
+        return inner if inner.name != "app" and share_parsed(inner, sample) >= carried else format
     if format.name == "app" and "level" not in format.fields:
         # Pairs after a timestamp, as Heroku writes them, offer more than a bare message.
         for pairs in (each for each in formats if each.name == "logfmt"):

@@ -28,7 +28,7 @@ _MAX_WORDS = 12
 _SHOWN_VALUES = 3
 _GOOD_KEYS = (
     *("path", "program", "id.orig_h", "query", "url", "ip", "host", "user", "event", "type"),
-    *("syslog_identifier", "_systemd_unit", "eventname"),
+    *("syslog_identifier", "_systemd_unit", "eventname", "service.name", "severitytext"),
 )
 _BOOKKEEPING = r"(?i)^_|(?:^|[._ -])(?:[ptug]?id|thread|version)$|(?-i:[a-z]I[Dd])$"
 _SOURCES = ("service", "container", "stream", "program", "file")
@@ -155,8 +155,8 @@ def _mixed_sources(sample: Sample, request: Request, format: Format) -> tuple[tu
     for value, _ in Counter(filter(None, texts_of(column))).most_common(_MAX_SOURCES):
         if re.fullmatch(r"[\w./-]+", value):
             query = Query.of(None, None, test := f"{name}={value}", None)
-            found.append((test, usual_format(sample, request._replace(queries=(query,))).name))
-    return tuple(found) if len({inside for _, inside in found}) > 1 else ()
+            found.append((test, usual_format(sample, request._replace(queries=(query,)), 0.5).name))
+    return tuple(found) if len({format.name, *(inside for _, inside in found)}) > 1 else ()
 
 
 def _describe_parquet(raw: BinaryIO, name: str, size: int | None) -> Description:
@@ -188,6 +188,11 @@ def _suggested_key(
     format: Format, fields: Sequence[SampledField], columns: dict[str, pa.Array], records: int
 ) -> str | None:
     """A well-known field, or else the first that most records have and whose values both vary and repeat."""
+    inner = format
+    while hasattr(inner, "inner"):
+        inner = inner.inner
+    if inner.message_field and hasattr(inner, "layout"):
+        return "template"  # A program's few levels or roles say less than what it wrote.
     usable = [each for each in fields if each.present * 2 > records and each.name != str(format.time_field)]
     named = {each.name.lower(): each.name for each in usable if each.distinct > 1 or format.name == "access"}
     known = next((named[name] for name in _GOOD_KEYS if name in named), None)

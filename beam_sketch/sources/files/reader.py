@@ -147,7 +147,8 @@ def check_parsed(name: str, records: Records, source: str | None = None) -> None
         choice = f" If only some of its writers use the format, choose one with `where=` on {source}."
         raise SketchError(
             f"{name}: {records.unparsed:,} of {records.read:,} lines did not parse.{example} "
-            "Run `beam-sketch inspect` on it to see how it is read, or choose a `format=`."
+            "Run `beam-sketch inspect` on it to see how it is read, or choose a `format=`. "
+            "If it mixes two kinds of line, pipe in only the kind to count, as with grep."
             + (choice if source else "")
         )
 

@@ -42,7 +42,7 @@ class ProgramLog(Laid):
         from beam_sketch.sources.formats.application import any_timed_line, timed_line
 
         # Or another writer's records would vanish into the one before, as if they were its stack trace.
-        details = [f"(?={layout.details}){timed_line()}"] if layout.details else []
+        details = [f"(?={layout.details})(?:{timed_line()}|(?P<message>))"] if layout.details else []
         line = "|".join([layout.line, *details, any_timed_line(), _REQUEST])
         return replace(found, layout=replace(layout, line=f"(?:{line})"))
 

@@ -26,6 +26,7 @@ _FORMATS: tuple[tuple[tuple[str, ...], str, str], ...] = (
     (("syslog",), "entries", "Entries"),
     (("app",), "application", "Application"),
     (("logfmt",), "logfmt", "Logfmt"),
+    ((), "layouts.outnumbered", "Outnumbered"),
     (("csv", "tsv"), "delimited", "Delimited"),
     (("lines",), "lines", "Lines"),
 )

@@ -50,3 +50,21 @@ def test_a_stream_an_empty_file_and_parquet_are_described(tmp_path):
 def test_pairs_after_a_bare_timestamp_are_shown_as_fields(tmp_path):
     log = described(written(tmp_path, "2026-03-03T10:00:00+00:00 heroku[router]: at=info path=/a\n"))
     assert (log.format, [each.name for each in log.fields]) == ("logfmt", ["time", "at", "path", "template"])
+
+
+@pytest.mark.parametrize("prefix", ["", "web-1  | "])
+@pytest.mark.parametrize(
+    "line", ["{}0303 10:00:00.100200 1 sync.go:42] job {}", "03-03 10:00:00.100  12  13 {} Shop: job {}"]
+)
+def test_a_programs_log_is_best_counted_by_its_messages(tmp_path, line, prefix):
+    text = "".join(prefix + line.format(level, job) + "\n" for job, level in enumerate("IIWIWI"))
+    assert described(written(tmp_path, text)).key == "template"
+
+
+def test_requests_among_a_proxys_other_messages_in_syslog_are_pointed_out(tmp_path):
+    request = "192.0.2.1:5000 [03/Mar/2026:10:00:00.100] web shop/s1 0/1/10 17 -- 1/1/0/0/0 0/0"
+    messages = ["Proxy web started.", *[request] * 3]
+    log = described(
+        written(tmp_path, "".join(f"Mar  3 10:00:00 lb haproxy[7]: {each}\n" for each in messages))
+    )
+    assert (log.format, log.sources) == ("syslog", (("program=haproxy", "haproxy"),))

@@ -270,3 +270,12 @@ def test_a_servers_requests_do_not_pass_for_a_stack_trace(tmp_path, record, key)
 def test_a_line_of_an_early_redis_is_a_record_without_a_process(tmp_path):
     path = written(tmp_path, "7:M 03 Mar 10:00:00.100 * up\n03 Mar 10:00:01 . 0 clients\n")
     assert count(path, key="message").keys == {"up": 1, "0 clients": 1}
+
+
+@pytest.mark.parametrize("stamp", ["Mar  3 10:00:00", "2026-03-03T10:00:00.100200+00:00"])
+@pytest.mark.parametrize("prefix", ["user=ann,db=shop", f"{PG} [20] ann@shop"])
+def test_postgresql_in_syslog_keeps_syslogs_fields_and_adds_its_own(tmp_path, stamp, prefix):
+    message = f"[3-1] {prefix} LOG:  up"
+    path = written(tmp_path, f"{stamp} db1 postgres[20]: {message}\n" * 3)
+    for key, value in {"pid": "20", "message": message, "host": "db1", "user": "ann", "db": "shop"}.items():
+        assert count(path, key=key, window="1m", year=2026).windows == {TEN: {value: 3}}

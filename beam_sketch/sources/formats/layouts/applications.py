@@ -63,7 +63,9 @@ _PG_COLUMN = (
     r"|(?P<user>[^ ,=@]++(?:@[^ ,=@]++(?=@))*+)@(?P<db>[^ ,@:]++)|[^ ,:]++"
 )
 _PG_PREFIX = (
-    rf"(?>(?P<time>\d{{4}}-\d\d-\d\d {_CLOCK} UTC\b|{TIME}))(?: [A-Z]{{3,5}}\b(?!:  ))?"
+    # Inside syslog a line starts with its number, and may have no time. Syslog's own header is no prefix.
+    rf"(?:(?:\[\d++-\d++\] )?(?>(?P<time>\d{{4}}-\d\d-\d\d {_CLOCK} UTC\b|{TIME}))"
+    r"(?! (?:[\w.-]++ )?[A-Za-z][\w./-]*+\[\d++\]: )(?: [A-Z]{3,5}\b(?!:  ))?|\[\d++-\d++\])"
     # Amazon RDS fixes its prefix as %t:%r:%u@%d:[%p]:
     r"(?::(?:(?P<client>[^ (@]+)\(\d++\)|(?P<client>\[local\]))?:(?P<user>[^ :]+)?@(?P<db>[^ :@]++)?:\[(?P<pid>\d++)\]"
     r"|:? ?\[(?P<pid>\d++)(?:-\d++)?\])?"

@@ -155,6 +155,18 @@ _SQUID = Layout(
     labels=LABELS,
 )
 
+_UWSGI = Layout(
+    name="uwsgi",
+    source="uWSGI's manual, on formatting request logs",
+    hint=rb" => generated \d",
+    # The report on memory that may come first is in braces. A duration may be in either of two units.
+    line=r"(?:\{[^}]*+\} )*+\[pid: <pid:integer>\|app: <app:integer>\|req: [^\]]*+\] (?:<ip:ip>|(?P<ip>[^ ]++))? "
+    r"\((?P<user>[^)]++)?\) \{[^}]*+\} \[(?P<time>[A-Z][a-z][a-z] [A-Z][a-z][a-z] ++\d[^\]]*+)\] <method:word> <:url> "
+    r"=> generated <bytes:integer> bytes in (?:<msecs:integer> msecs|<micros:integer> micros)"
+    r"(?: via [^ ]++)? \(<protocol:word> <status:status>\)",
+    labels=LABELS,
+)
+
 
 def _each_try(value: str) -> str:
     """nginx writes a value for each upstream server that it tried."""
@@ -193,4 +205,4 @@ OLD_INGRESS = Layout(
     labels=LABELS,
 )
 
-LAYOUTS = (_ALB, _ELB, _S3, _HAPROXY, _ENVOY, _ISTIO, _SQUID, _NPM, OLD_INGRESS)
+LAYOUTS = (_ALB, _ELB, _S3, _HAPROXY, _ENVOY, _ISTIO, _SQUID, _UWSGI, _NPM, OLD_INGRESS)

@@ -40,6 +40,17 @@ def best_layout(sample: Sample) -> Layout | None:
     return best
 
 
+def outnumbered_layout(sample: Sample) -> Layout | None:
+    """The layout that has a field which was asked for and fits most lines, however few those are."""
+    asked = {name.lower() for name in sample.asked}
+    counts = {
+        layout: len(_fitting(layout, sample))
+        for layout in requests.LAYOUTS
+        if re.search(layout.hint, sample.text) and asked.intersection((*layout.fields, *dict(layout.aliases)))
+    }
+    return max((layout for layout in counts if counts[layout]), key=counts.__getitem__, default=None)
+
+
 def _fitting(layout: Layout, sample: Sample) -> list[int]:
     """Where each line that fits starts."""
     from beam_sketch.sources.formats.layouts.matcher import Matcher

@@ -123,6 +123,19 @@ SAMPLES = {
             {"ip": V6, "url": "example.com:443", "user": "ann"},
         ),
     ],
+    "uwsgi": [
+        (
+            f"[pid: 7|app: 0|req: 1/2] {V4} () {{30 vars in 400 bytes}} [Tue Mar  3 10:00:00 2026] GET /a?b=1 => "
+            "generated 17 bytes in 4 msecs (HTTP/1.1 200) 2 headers in 65 bytes (1 switches on core 0)",
+            {"ip": V4, "user": None, "path": "/a", "status": "200", "bytes": "17", "msecs": "4"},
+        ),
+        (
+            "{address space usage: 9 bytes/0MB} {rss usage: 9 bytes/0MB} "
+            f"[pid: 7|app: -1|req: -1/3] {V6} (ann) {{30 vars in 400 bytes}} [Tue Mar  3 10:00:00 2026] GET /b => "
+            "generated 0 bytes in 68 micros via sendfile() (HTTP/1.1 304) 1 headers in 9 bytes (0 switches on core 0)",
+            {"ip": V6, "user": "ann", "status": "304", "msecs": None, "micros": "68"},
+        ),
+    ],
     "nginx-proxy-manager": [
         (
             f'[{CLF}] - 502, 200 200 - GET https example.com "/a?b=1" [Client {V4}] [Length 17] [Gzip 2.5] '
