@@ -97,7 +97,8 @@ def _as_chosen(envelope: Envelope, sample: Sample, depth: int) -> Iterator[Forma
 def _of_the_envelope(envelope: Envelope, sample: Sample) -> bool:
     """Whether Docker's file is asked about as the JSON that it is."""
     asked = {name.lower() for name in sample.asked}
-    own = {*map(str.lower, envelope.fields), "attrs"}
+    # Those mask `log` when the file is declared to be JSON, which stored sketches of it rely on.
+    own = {*map(str.lower, envelope.fields), "attrs", *(("template", "pattern") if sample.format else ())}
     return envelope.name == "docker" and bool(asked) and asked <= own
 
 

@@ -1,10 +1,14 @@
+import io
+import json
 import random
 from collections import Counter
 
 import pytest
 
 from beam_sketch.sources.files import blocks
-from tests.sources.counting import count, written
+from beam_sketch.sources.files.streams import read_stream
+from beam_sketch.sources.request import Request
+from tests.sources.counting import Count, count, written
 
 T = "Mar  3 10:00:00 web "
 
@@ -35,3 +39,23 @@ def test_a_note_before_a_source_s_first_record_is_not_unparsed(tmp_path):
     text = "".join(f"db-{number}  | {line}\n" for line in entry * 2 for number in (1, 2))
     found = count(written(tmp_path, text), key="user")
     assert (found.keys, found.records.unparsed) == ({"ann": 4}, 0)
+
+
+def test_a_pipe_waits_past_a_banner_for_the_format_inside():
+    lines = [b"web-1  | starting up\n", *[b'web-1  | {"msg":"paid 5"}\n'] * 20]
+
+    class Dribble(io.RawIOBase):
+        def readinto(self, view):
+            line = lines.pop(0) if lines else b""
+            view[: len(line)] = line
+            return len(line)
+
+    found = Count().add(read_stream(Dribble(), Request.of("template"), "pipe"))
+    assert found.keys == {"starting up": 1, "paid <*>": 20}
+
+
+def test_docker_s_file_declared_as_json_masks_its_own_log_field(tmp_path):
+    line = json.dumps({"log": '{"msg":"paid 5"}\n', "stream": "stdout", "time": "2026-03-03T10:00:00Z"})
+    path = written(tmp_path, f"{line}\n" * 3)
+    assert count(path, key="template").keys == {"paid <*>": 3}
+    assert count(path, key="template", format="jsonl").keys == count(path, key="template(log)").keys
