@@ -95,7 +95,9 @@ def _in_doubt(sample: Sample, request: Request, reading: Reading) -> bool:
         return True  # Nothing could be counted yet, and the key may come in another letter case.
     if reading.request.stand_ins and next(candidate_formats(sample, request)).name == "lines":
         return True  # A header may yet come that has a field of that name.
-    if (request.wide or len(reading.format.layers) > 1) and reading.format.name in _SHAPELESS:
+    format = reading.format
+    vague = format.name in _SHAPELESS or (format.name == "app" and "level" not in format.fields)
+    if (request.wide and format.name in _SHAPELESS) or (vague and len(format.layers) > 1):
         return len(sample.lines) < _FEW_LINES  # Any line could be a header or a banner.
     numbered = any(isinstance(place.which, int) and place.kind != "group" for place in reading.roots)
     # One line does not show whether it is a row of a table, nor whether it is a header.

@@ -178,6 +178,10 @@ class Format(ABC):
         """The format for a query that needs no more than the first line of a record that has several."""
         return self
 
+    def on_later_lines(self, fields: Sequence[str | int]) -> bool:
+        """Whether any of these fields may start after a record's first line."""
+        return False
+
 
 def usual_time_field(fields: Sequence[str], typed: Sequence[str] = ()) -> str | None:
     """The field that writers of logs usually keep the time in. Those `typed` as times come first."""

@@ -53,15 +53,18 @@ class ProgramLog(Laid):
     def for_first_lines(self) -> Format:
         return replace(self, whole=False)
 
+    def on_later_lines(self, fields: Sequence[str | int]) -> bool:
+        return not {self.made_of(field)[0] for field in fields}.isdisjoint(fields_of(self.layout.record))
+
     def scanner(self, fields: Sequence[str | int]) -> Scanner:
         from beam_sketch.sources.formats.heads import trimmed
 
-        layout, later = self.layout, fields_of(self.layout.record)
+        layout = self.layout
         names = {self.made_of(field)[0] for field in fields}
         if names.isdisjoint(fields_of(layout.tail)):
             layout = replace(layout, record=layout.record.removesuffix(layout.tail))
         inner = Laid.scanner(
-            replace(self, layout=layout, whole=self.whole or not names.isdisjoint(later)), fields
+            replace(self, layout=layout, whole=self.whole or self.on_later_lines(fields)), fields
         )
 
         def scan(block: memoryview, final: bool) -> Scan:

@@ -148,6 +148,9 @@ class Enveloped(Format):
         inner = self.inner.for_first_lines()
         return replace(self, inner=inner, eager=inner != self.inner)
 
+    def on_later_lines(self, fields: Sequence[str | int]) -> bool:
+        return self.inner.on_later_lines([field for field in fields if field not in self.own])
+
     def for_fields(self, asked: Sequence[str | int]) -> Format:
         outer = {str(name).lower() for name in (*self.own, self.text_field)}
         rest = [name for name in asked if str(name).lower() not in outer]

@@ -45,6 +45,7 @@ class EnvelopeScanner:
         self._inner = [each for each in fields if each not in format.own and each != format.text_field]
         self._peel, self._scan = format.envelope.peeler(self._outer), self._fresh()
         self._done = self._told = _NONE  # Rows that were dealt with, and open records that were told already.
+        self._eager = format.eager and not format.on_later_lines(fields)
         self._seen = 0  # How many of the next block's bytes were in this one.
 
     def _fresh(self) -> Scanner:
@@ -198,7 +199,7 @@ class EnvelopeScanner:
             ready = np.ones(len(rows), bool)
             if format.interleaved:
                 is_open = np.isin(rows[:count], held)
-                ready[:count] = ~np.isin(rows[:count], self._told) if format.eager else ~is_open
+                ready[:count] = ~np.isin(rows[:count], self._told) if self._eager else ~is_open
                 self._told = rows[:count][is_open]
             order = np.flatnonzero(ready)[np.argsort(rows[ready], kind="stable")]
             rows, records = rows[order], records[order]

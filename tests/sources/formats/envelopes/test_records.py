@@ -28,7 +28,8 @@ def test_a_repeat_at_the_end_of_a_block_keeps_the_line_that_it_repeats(tmp_path,
     assert (found.keys, found.records.read) == (truth, truth.total())
 
 
-def test_a_note_before_a_source_s_first_record_is_not_unparsed(tmp_path):
+def test_records_whose_fields_are_on_later_lines_survive_other_sources_and_blocks(tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 64)
     entry = [
         "# Time: 2026-03-03T10:00:00.000100Z",
         "# User@Host: ann[ann] @ localhost []  Id: 1",
@@ -36,9 +37,9 @@ def test_a_note_before_a_source_s_first_record_is_not_unparsed(tmp_path):
         "SET timestamp=1772532000;",
         "SELECT 1;",
     ]
-    text = "".join(f"db-{number}  | {line}\n" for line in entry * 2 for number in (1, 2))
-    found = count(written(tmp_path, text), key="user")
-    assert (found.keys, found.records.unparsed) == ({"ann": 4}, 0)
+    text = "".join(f"db-{number}  | {line}\n" for line in entry * 300 for number in (1, 2))
+    found = count(written(tmp_path, text), key="user,template", weight="rows_examined")
+    assert (found.keys, found.records.unparsed) == ({("ann", "SELECT <*>;"): 600 * 90}, 0)
 
 
 def test_a_pipe_waits_past_a_banner_for_the_format_inside():
