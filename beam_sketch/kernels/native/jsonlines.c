@@ -146,8 +146,8 @@ static void write_value(Buffer *text, Text p, Text end) {
             continue;
         }
         quoted ^= *p == '"';
-        if (quoted || *p > ' ') *to++ = *p;
-        p++;
+        *to = *p;
+        to += quoted | (*p++ > ' ');
     }
     text->size = (size_t)(to - text->data);
 }

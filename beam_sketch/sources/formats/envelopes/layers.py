@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from beam_sketch.columns.conditions import Condition
 
 _JUDGED_LINES = 100
+_SEARCHED_BYTES = 128 << 10
 _LOG_FILE = (
     rb"(?:.*[._-](?:log|txt|jsonl?|ndjson|out|err)|(?:.*/)?(?:syslog|messages)|.*/logs?/.+)"
     rb"(?:[._-]\d[\dT._-]*)?(?:\.(?:gz|bz2|xz|zst))?"
@@ -219,12 +220,15 @@ _TABLE: tuple[tuple[Prefix, bytes, Callable[[Heads, int], bool] | None], ...] = 
 def outermost(sample: Sample, chosen: str | None = None) -> Envelope | None:
     """The envelope that the sample's lines have, or the one of the chosen name. Syslog is not looked for."""
     lines = sample.lines[:: len(sample.lines) // _JUDGED_LINES + 1]
-    likely = chosen == "docker" if chosen else b'"log"' in sample.text and b'"stream"' in sample.text
+    text = sample.text
+    if len(text) > 2 * _SEARCHED_BYTES:  # It is a long line, whose envelope would be at its ends.
+        text = text[:_SEARCHED_BYTES] + text[-_SEARCHED_BYTES:]
+    likely = chosen == "docker" if chosen else b'"log"' in text and b'"stream"' in text
     if likely and (docker := _docker(sample, bool(chosen))):
         return docker
     fallback = None
     for envelope, sign, convincing in _TABLE:
-        if envelope.name == chosen or (not chosen and sign in sample.text):
+        if envelope.name == chosen or (not chosen and sign in text):
             heads = [head for head in map(re.compile(PREFIXES[envelope.prefix]).match, lines) if head]
             if heads and len(heads) * 4 >= len(lines) and (not convincing or convincing(heads, len(lines))):
                 return envelope
