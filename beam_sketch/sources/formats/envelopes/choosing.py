@@ -157,7 +157,15 @@ def _inside(envelope: Envelope, sample: Sample, depth: int) -> Iterator[Format]:
             )
             seen.append(inner)
             if not structured:  # Or else its `message` would pass for a field that the records lack.
-                yield Enveloped.of(envelope, inner, sample.conditions, inside.offset(clean, inner.body))
+                offset = inside.offset(clean, inner.body)
+                yield Enveloped.of(_around(envelope, inner), inner, sample.conditions, offset)
+
+
+def _around(envelope: Envelope, inner: Format) -> Envelope:
+    """A request's own time has the year that syslog's lacks."""
+    if inner.time_field == "time" and "ip" in inner.fields and not (inner.message_field or inner.open_ended):
+        return replace(envelope, kept=tuple(each for each in envelope.kept if each != "time"))
+    return envelope
 
 
 class _Inside:

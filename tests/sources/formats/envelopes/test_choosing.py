@@ -126,3 +126,17 @@ def test_messages_from_a_broker_are_peeled_too():
     messages = [cri(HIT), cri(HIT[:9], partial=True) + cri(HIT[9:]), cri("starting")]
     found = Count().add([MessageParser(Request.of("ip,stream"), "topic").parse(messages)])
     assert (found.keys, found.records.unparsed) == ({("192.0.2.1", "stdout"): 2}, 1)
+
+
+def test_a_request_inside_syslog_is_dated_by_its_own_year(tmp_path):
+    request = "192.0.2.1:5000 [03/Mar/2019:10:00:00.100] web shop/s1 0/1/10 17 -- 1/1/0/0/0 0/0"
+    path = written(tmp_path, f"Mar  3 10:00:00 lb haproxy[7]: {request}\n")
+    assert count(path, key="backend", window="1m").windows == {1_551_607_200_000_000: {"shop": 1}}
+    assert count(path, key="time").keys == {"Mar  3 10:00:00": 1}
+    assert count(path, key="backend,syslog.time").keys == {("shop", "Mar  3 10:00:00"): 1}
+
+
+def test_an_access_line_inside_syslog_is_dated_by_its_own_zone(tmp_path):
+    request = '192.0.2.1 - - [03/Mar/2019:11:00:00 +0100] "GET / HTTP/1.1" 200 5'
+    path = written(tmp_path, f"Mar  3 11:00:00 web nginx: {request}\n")
+    assert count(path, key="path", window="1m").windows == {1_551_607_200_000_000: {"/": 1}}
