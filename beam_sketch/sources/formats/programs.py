@@ -22,7 +22,8 @@ _SIGNED_BYTES = 1 << 14
 # How records of other logs start, and lines of a stack trace do not: with pairs, JSON, a level or a time.
 _FOREIGN = rf'[\w.]++=|\{{"|\[?(?:{LEVELS})\b|[^\s].{{0,60}}?\d:\d\d:\d\d'
 # A server in a container writes its requests among its messages. Each is a record with none of their fields.
-_REQUEST = r'[\w.:-]++,? [^"]{0,200}?\[<:clf_time>\] "'
+# The looks ahead spare a stack trace's lines the slow search.
+_REQUEST = r'(?=[^"\[]*+\[)(?=[^"]*+(?<= )")[\w.:-]++,? [^"]{0,200}?\[<:clf_time>\] "'
 
 
 @dataclass(frozen=True, kw_only=True)
