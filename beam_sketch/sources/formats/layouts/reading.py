@@ -52,7 +52,8 @@ class Laid(Format):
         )
 
     def listing(self) -> list[str | int]:
-        return [*self.layout.fields]
+        # A request's message only repeats its other fields.
+        return [name for name in self.layout.fields if name != "message" or "status" not in self.fields]
 
     def made_of(self, field: str | int) -> tuple[str | int, ...]:
         return (dict(self.layout.aliases).get(str(field), field),)

@@ -100,8 +100,11 @@ _HAPROXY = Layout(
 )
 
 # Emissary puts a word in front.
+# A line that starts with its time is an application's log too, and has the same `message` and `template` either way.
+_MESSAGE = r"(?=(?:- )?<message:rest>)"
 _ENVOY_START = (
-    r'(?:ACCESS )?\[<time:iso_time>\] "<:raw_request>" <status:status> (?P<response_flags>[-A-Za-z,]++) '
+    rf'(?:ACCESS )?\[<time:iso_time>\] {_MESSAGE}"<:raw_request>" <status:status> '
+    r"(?P<response_flags>[-A-Za-z,]++) "
 )
 _ENVOY_FIGURES = (
     r"<bytes_received:integer> <bytes:integer> <duration:integer> <upstream_service_time:integer> "
@@ -179,7 +182,8 @@ _NPM = Layout(
     name="nginx-proxy-manager",
     source="conf.d/include/log-proxy.conf in Nginx Proxy Manager",
     hint=rb'" \[Client ',
-    line=rf"\[<time:clf_time>\] (?:(?P<upstream_cache_status>[-A-Z]++) (?P<upstream_status>{_STATUSES}) )?"
+    line=rf"\[<time:clf_time>\] {_MESSAGE}"
+    rf"(?:(?P<upstream_cache_status>[-A-Z]++) (?P<upstream_status>{_STATUSES}) )?"
     r'<status:status> - <method:word> <scheme:word> <vhost:word> "(?:-|<:quoted_url>)" '
     r"\[Client <ip:ip>\] \[Length <bytes:integer>\] \[Gzip <gzip_ratio:number>\]",
     tail=r"(?: \[Sent-to (?P<backend>[^ ]*)\])? <agent:quoted> <referer:quoted>",

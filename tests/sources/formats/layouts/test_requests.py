@@ -114,3 +114,13 @@ def test_a_wide_scan_of_ltsv_finds_labels_that_the_sample_lacked():
 )
 def test_lines_that_only_resemble_a_layout_are_not_claimed(line):
     assert next(matching_formats(Sample(text_of([line] * 3)))).name not in SAMPLES
+
+
+@pytest.mark.parametrize("name", ["envoy", "istio", "nginx-proxy-manager"])
+def test_a_request_that_starts_with_its_time_has_the_message_of_an_application_log(name):
+    text = "".join(line + "\n" for line, _ in SAMPLES[name] if line.startswith("[")).encode()
+    ours, plain = (next(matching_formats(Sample(text, format=each))) for each in (name, "app"))
+    messages, expected = (
+        each.scanner(["message"])(memoryview(text), True).columns[0] for each in (ours, plain)
+    )
+    assert texts_of(messages) == texts_of(expected) != [] and "message" not in ours.listing()
