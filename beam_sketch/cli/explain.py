@@ -29,9 +29,6 @@ from beam_sketch.views.explain import explain_view
 
 def question(args: Arguments, query: Query) -> Causes:
     """The question that the flags ask."""
-    for other in ("baseline", "window"):
-        if args.at and getattr(args, other):
-            raise SketchError(f"--at and --{other} do not go together. Give one of them.")
     at = None if args.at is None else parse_moment("at", args.at, args.timezone)
     wide = query.widened(args.fields and ",".join(args.fields), args.focus)
     return Causes(

@@ -142,15 +142,14 @@ class Job:
                 f"A window counts half as much for each {self._args.half_life} that it is older than the newest."
             )
         if any(side.from_logs for side in sides):
-            self.note_cut_windows()
+            self.note_cut_windows(self.request.timing.window)
         else:
             self._check_stored(sides[0])
         return sides
 
-    def note_cut_windows(self) -> None:
+    def note_cut_windows(self, window: int | None) -> None:
         """A window that is only partly in the range would pass for a quiet one."""
-        window, _, *ends = self.request.timing
-        for end in ends:
+        for end in (self.request.timing.since, self.request.timing.until):
             if end is not None and window and end % window:
                 console.note(
                     f"The range cuts the window from {instant(end - end % window)}, so only part of it is counted."

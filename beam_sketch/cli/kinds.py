@@ -8,7 +8,7 @@ from beam_sketch.sketches.sketch import Sketch
 _FLAGS = {"DistinctSketch": "distinct", "PrefixSketch": "prefixes"}
 
 
-def flag_of(sketch: Sketch) -> str | None:
+def flag_of(sketch: object) -> str | None:
     """The flag of `top` and `build` that makes a sketch of this kind, if one does."""
     return _FLAGS.get(type(sketch).__name__)
 

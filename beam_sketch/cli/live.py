@@ -64,7 +64,7 @@ def follow(job: Job, args: Arguments, question: Question, rule: Succession | Non
     with open_pipe(job.sides[0].pipes[0], job.stop) as pipe:
         if pipe.stored:
             check_whole(pipe.name, job.request)
-        job.note_cut_windows()
+        job.note_cut_windows(job.request.timing.window)
         live.follow(pipe)
     job.end_count(live.records)
     output.write_page(kept, live.records)

@@ -7,6 +7,7 @@ from typing import Any
 
 from beam_sketch.cli import console
 from beam_sketch.cli.arguments import Arguments
+from beam_sketch.cli.kinds import flag_of
 from beam_sketch.cli.quoting import command_line
 from beam_sketch.cli.table import Screen, text
 from beam_sketch.cli.targets import write_file
@@ -43,7 +44,7 @@ def subject_of(args: Arguments, definition: Mapping[str, Any] | None, sample: ob
         args.window is not None,
         _titles(args.group),
         distinct=distinct,
-        prefixes=args.command == "top" and bool(args.prefixes or type(sample).__name__ == "PrefixSketch"),
+        prefixes=args.command == "top" and bool(args.prefixes or flag_of(sample) == "prefixes"),
         by_share=args.rank == "share",
         only=args.only,
     )

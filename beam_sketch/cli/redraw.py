@@ -22,7 +22,7 @@ from beam_sketch.cli.arguments import Arguments
 from beam_sketch.cli.job import Job
 from beam_sketch.cli.live import is_stream
 from beam_sketch.cli.output import subject_of, with_names
-from beam_sketch.cli.table import Screen, text
+from beam_sketch.cli.table import Screen, table
 from beam_sketch.engine.cells import Cell, Cells, Summaries
 from beam_sketch.engine.inputs import Pipe, status_of
 from beam_sketch.engine.passes import add_chunk
@@ -30,7 +30,6 @@ from beam_sketch.engine.sides import CountPipe
 from beam_sketch.model.records import Records
 from beam_sketch.questions.question import Question
 from beam_sketch.sketches.protocols import Summary
-from beam_sketch.views.rankings import ranking_view
 from beam_sketch.views.remarks import account
 from beam_sketch.views.report import Section
 
@@ -61,9 +60,7 @@ def _count(job: Job, args: Arguments, question: Question, pipe: Pipe, empty: Sum
         summaries, screen = cells.summaries, Screen.of_standard_output()
         for cell in sorted((cell for cell in summaries if summaries[cell].records.counted), key=Cell.order):
             section = Section(question.answer(summaries[cell]), None, cell.group)
-            fitted = with_names(subject, [section])
-            blocks = section.headed(fitted, ranking_view(fitted, screen.blocks))
-            yield from text(blocks, screen).split("\n")[:-1]
+            yield from table(section, with_names(subject, [section]), screen).split("\n")[:-1]
 
     def draw(pause: float) -> None:
         nonlocal drawn, last, cost

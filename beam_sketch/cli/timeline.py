@@ -8,18 +8,17 @@ from typing import cast
 
 import numpy as np
 
-from beam_sketch.cli import accounting, console
+from beam_sketch.cli import accounting
 from beam_sketch.cli.arguments import Arguments
 from beam_sketch.cli.flags import DEFAULT_MEMORY
 from beam_sketch.cli.job import Job
-from beam_sketch.cli.output import Output, subject_of
+from beam_sketch.cli.output import Output, subject_of, with_names
 from beam_sketch.columns.query import Query
 from beam_sketch.columns.timing import Timing
 from beam_sketch.engine.answers import Lineup, side_by_side
 from beam_sketch.engine.cells import WHOLE, Cell
 from beam_sketch.engine.sides import Side
 from beam_sketch.model.errors import SketchError
-from beam_sketch.model.instants import instant
 from beam_sketch.model.ranking import Ranking
 from beam_sketch.model.timeline import TimeSeries, lines_of
 from beam_sketch.questions.timeline import Course, Frame, chosen_length
@@ -46,9 +45,7 @@ def run(args: Arguments) -> None:
     side, lineup, answers = (_of_stores if job.sides[0].stores else _of_logs)(job, args)
     keyed = bool(args.key or args.field or args.regex) or any(each.leaders for each in answers.values())
     subject = subject_of(args, side.sample.definition)
-    key = next((each.leaders[0].key for each in answers.values() if each.leaders), None)
-    if isinstance(key, tuple) and len(key) != len(subject.fields):
-        subject = subject._replace(fields=tuple(f"key_{place + 1}" for place in range(len(key))))
+    subject = with_names(subject, [Section(each.leaders) for each in answers.values()])
     # An answer spans its own windows, and in JSON each of those is a line.
     view = timeline_view(subject, keyed)._replace(shape=dict)
     output = Output(args, subject._replace(windowed=False), job.engine.storage, view)
@@ -77,11 +74,8 @@ def _of_logs(job: Job, args: Arguments) -> _Found:
     lineup = side_by_side([side.sketches], job.cut_up)
     sketches = [cast(TimelineSketch, sketch) for (sketch,) in lineup.summaries.values()]
     answers = course.answers(sketches, timing)
-    for end in (timing.since, timing.until) if answers else ():
-        if end is not None and (inside := end % answers[0].window):
-            console.note(
-                f"The range cuts the window from {instant(end - inside)}, so only part of it is counted."
-            )
+    if answers:
+        job.note_cut_windows(answers[0].window)
     return side, lineup, dict(zip(lineup.summaries, answers, strict=True))
 
 

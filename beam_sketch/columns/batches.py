@@ -10,11 +10,12 @@ import pyarrow as pa
 
 from beam_sketch.columns.named import Mask, NamedColumns, both
 from beam_sketch.columns.query import Binding, Query
-from beam_sketch.columns.text import offsets_of, rows_of
+from beam_sketch.columns.text import rows_of
 from beam_sketch.columns.timing import Timing
 from beam_sketch.columns.values import BadValue, present, text_column
 from beam_sketch.model.batch import Batch, account_of
 from beam_sketch.model.records import MAX_EXAMPLES, Records, Reject
+from beam_sketch.model.sequences import offsets_of
 
 MAX_KEY_BYTES = 1 << 20
 _INTEGERS = pa.int64()

@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from beam_sketch import kernels
 from beam_sketch.columns.values import present, text_column
-from beam_sketch.model.sequences import picked
+from beam_sketch.model.sequences import offsets_of, picked
 
 NO_SPANS = np.empty((0, 2), np.int32)
 _STRING = pa.string()
@@ -69,13 +69,6 @@ def repeated(value: bytes, count: int) -> pa.Array:
 @lru_cache(maxsize=4)
 def _repeats(value: bytes, count: int) -> tuple[pa.Buffer, pa.Buffer]:
     return pa.py_buffer(np.arange(count, dtype=np.int32) * len(value)), pa.py_buffer(value * count)
-
-
-def offsets_of(column: pa.Array) -> np.ndarray:
-    """Where each row of a string or binary column starts in its text, and where the last ends."""
-    if not len(column):
-        return np.zeros(1, np.int32)
-    return np.frombuffer(column.buffers()[1], np.int32, len(column) + 1, column.offset * 4)
 
 
 def spans_of(column: pa.Array) -> tuple[memoryview, np.ndarray]:

@@ -16,7 +16,7 @@ from beam_sketch.columns.text import rows_of
 from beam_sketch.columns.timing import Timing
 from beam_sketch.model.batch import Batch, account_of
 from beam_sketch.model.errors import SketchError
-from beam_sketch.model.instants import moment
+from beam_sketch.model.instants import instant
 from beam_sketch.model.records import Records
 from beam_sketch.sketches.sketch import Sketch
 from beam_sketch.store.listing import Listing
@@ -82,10 +82,10 @@ def stored_periods(listing: Listing, timing: Timing, at: int) -> list[Sketch]:
     cut = [part for part in parts if part.start < at < part.start + listing.length]
     for part, first, last in spans_in(listing, cut):
         if first < at <= last:
-            ends = (moment(end).isoformat() for end in (part.start, part.start + listing.length))
+            ends = (instant(end) for end in (part.start, part.start + listing.length))
             raise SketchError(
                 f"{listing.folder} holds one sketch of records from both sides of `at=`, which cannot be parted. "
-                f"Take {' or '.join(ends).replace('+00:00', 'Z')}, or name the logs."
+                f"Take {' or '.join(ends)}, or name the logs."
             )
         if last < at:
             earlier.add(part)

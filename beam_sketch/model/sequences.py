@@ -30,6 +30,13 @@ def numpy_view(column: Any) -> np.ndarray | None:
     return np.frombuffer(column.buffers()[1], kind, column.offset + len(column))[column.offset :]
 
 
+def offsets_of(column: Any) -> np.ndarray:
+    """Where each row of a string or binary column starts in its text, and where the last ends."""
+    if not len(column):
+        return np.zeros(1, np.int32)
+    return np.frombuffer(column.buffers()[1], np.int32, len(column) + 1, column.offset * 4)
+
+
 def as_list(column: Any) -> list[Any]:
     """The Python values of what `as_column` gives."""
     return column if type(column) is list else column.to_pylist() if is_arrow(column) else column.tolist()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from beam_sketch.model.sequences import picked
+from beam_sketch.model.sequences import offsets_of, picked
 from beam_sketch.sketches.envelope import expect
 
 ROW_BYTES = 17  # A weight, a time and a stratum.
@@ -52,13 +52,13 @@ class Drawn(NamedTuple):
 
     def text_bytes(self) -> int:
         """The length of all values together."""
-        return sum(int(ends[-1] - ends[0]) for ends in map(_offsets, self.fields.values()))
+        return sum(int(ends[-1] - ends[0]) for ends in map(offsets_of, self.fields.values()))
 
     def row_bytes(self) -> np.ndarray:
         """The memory that each row takes."""
         sizes = np.full(self.size, ROW_BYTES + CELL_BYTES * len(self.fields))
         for column in self.fields.values():
-            sizes += np.diff(_offsets(column))
+            sizes += np.diff(offsets_of(column))
         return sizes
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -67,7 +67,7 @@ class Drawn(NamedTuple):
         arrays["fields"] = np.frombuffer(json.dumps(list(self.fields)).encode(), np.uint8)
         for place, column in enumerate(self.fields.values()):
             values, codes = coded(column)
-            ends = _offsets(values)
+            ends = offsets_of(values)
             text = np.frombuffer(values.buffers()[2] or b"", np.uint8)[: ends[-1]]
             lengths = np.diff(ends).astype(np.int64)
             arrays |= {
@@ -113,12 +113,6 @@ def coded(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
     if column.null_count:
         codes *= np.unpackbits(np.frombuffer(validity, np.uint8), count=len(column), bitorder="little")
     return encoded.dictionary, codes
-
-
-def _offsets(column: pa.Array) -> np.ndarray:
-    if not len(column):
-        return np.zeros(1, np.int32)
-    return np.frombuffer(column.buffers()[1], np.int32, len(column) + 1, 4 * column.offset)
 
 
 def _after_a_null(text: np.ndarray, lengths: np.ndarray) -> pa.Array:

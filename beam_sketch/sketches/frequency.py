@@ -15,6 +15,7 @@ from beam_sketch.model.ranking import Estimate, Ranking
 from beam_sketch.recovery.decoding.fit import residual_norm
 from beam_sketch.recovery.decoding.pointwise import hidden_size
 from beam_sketch.sketches import datasketches
+from beam_sketch.sketches.budgeted import Budgeted
 from beam_sketch.sketches.decode_named import Remainder
 from beam_sketch.sketches.envelope import expect
 from beam_sketch.sketches.grid import Grid
@@ -22,7 +23,6 @@ from beam_sketch.sketches.named import UNLIMITED, Named
 from beam_sketch.sketches.products import Parts, Tables
 from beam_sketch.sketches.rows import Rows
 from beam_sketch.sketches.sizes import parse_memory
-from beam_sketch.sketches.sketch import Sketch
 
 _DEPTH = 5
 _ENTRY = 40  # The most room that an entry takes beside its key.
@@ -31,7 +31,7 @@ _ENTRY = 40  # The most room that an entry takes beside its key.
 _UNUSED_TABLE: dict[int, np.ndarray] = {}
 
 
-class FrequencySketch(Sketch):
+class FrequencySketch(Budgeted):
     """The heaviest keys by name, with certain intervals, through inserts, deletes and subtraction.
 
     It starts tiny, is exact until its names outgrow `memory`, and never holds more than that.
@@ -59,16 +59,6 @@ class FrequencySketch(Sketch):
         # A purge keeps half the room, the index takes a sixth, and the table up to half of all.
         room = 2 * (whole_number("k", k) + 1) * (_ENTRY + whole_number("key_bytes", key_bytes))
         return cls(max(1024, 2 * (room * 6 // 5 + 1)), seed)
-
-    @property
-    def memory(self) -> int:
-        """The budget in bytes, which `nbytes` never passes."""
-        return self._memory
-
-    @property
-    def seed(self) -> int:
-        """The hash's seed."""
-        return self._seed
 
     @property
     def exact(self) -> bool:

@@ -14,13 +14,13 @@ from beam_sketch.model.arguments import checked_seed
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.ranking import Estimate, Ranking
 from beam_sketch.sketches import hierarchy
+from beam_sketch.sketches.budgeted import Budgeted
 from beam_sketch.sketches.hierarchy import MOST_LEVELS
 from beam_sketch.sketches.named import UNLIMITED, Named
 from beam_sketch.sketches.prefix_tree import tree
 from beam_sketch.sketches.products import Parts
 from beam_sketch.sketches.rows import Rows
 from beam_sketch.sketches.sizes import parse_memory
-from beam_sketch.sketches.sketch import Sketch
 from beam_sketch.sketches.weights import Weights
 
 USUAL_SHARE = Fraction(1, 100)
@@ -28,7 +28,7 @@ USUAL_SHARE = Fraction(1, 100)
 _WORKING_ROOM = 1 << 21
 
 
-class PrefixSketch(Sketch):
+class PrefixSketch(Budgeted):
     """The heavy subnets, folders and domains among addresses, paths, URLs and host names, with certain bounds.
 
     It is exact until the values outgrow `memory`. `top(k)` gives the tree of prefixes that own 1% of the total,
@@ -49,16 +49,6 @@ class PrefixSketch(Sketch):
         # With no error, these count the values alone. Values that do not fit cannot fit beside their prefixes
         # either, so the counters of all levels always have an error.
         self._named = Named()
-
-    @property
-    def memory(self) -> int:
-        """The budget in bytes, which `nbytes` never passes."""
-        return self._memory
-
-    @property
-    def seed(self) -> int:
-        """The seed that it was given."""
-        return self._seed
 
     @property
     def exact(self) -> bool:

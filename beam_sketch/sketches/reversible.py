@@ -19,13 +19,13 @@ from beam_sketch.model.ranking import Estimate, Ranking
 from beam_sketch.recovery.decoding.fit import residual_norm
 from beam_sketch.recovery.decoding.naming.decoding import Found
 from beam_sketch.recovery.decoding.pointwise import RISK, hidden_size
+from beam_sketch.sketches.budgeted import Budgeted
 from beam_sketch.sketches.envelope import expect
 from beam_sketch.sketches.grid import Grid
 from beam_sketch.sketches.named import Named
 from beam_sketch.sketches.products import Parts, Tables
 from beam_sketch.sketches.rows import Rows, largest, shifted
 from beam_sketch.sketches.sizes import format_memory, parse_memory
-from beam_sketch.sketches.sketch import Sketch
 
 if TYPE_CHECKING:
     from beam_sketch.kernels.twin import reversible as kernel
@@ -38,7 +38,7 @@ _FEW, _SUMMED = 64, 1 << 19  # Repeats are summed before they are written, in ba
 _MOST_OFFERS = 12
 
 
-class ReversibleSketch(Sketch):
+class ReversibleSketch(Budgeted):
     """Names its largest keys from its table alone, however many small ones there are.
 
     It holds no names, so what two inputs share cancels exactly when their sketches are subtracted. Every
@@ -78,16 +78,6 @@ class ReversibleSketch(Sketch):
                 f"{key_bytes} bytes, not {k:,}. Split the keys among several sketches."
             )
         return cls(_COLUMN_BYTES << (width - 1).bit_length(), seed)
-
-    @property
-    def memory(self) -> int:
-        """The budget in bytes, which `nbytes` never passes."""
-        return self._memory
-
-    @property
-    def seed(self) -> int:
-        """The hash's seed."""
-        return self._seed
 
     @property
     def table(self) -> np.ndarray:

@@ -11,6 +11,7 @@ from beam_sketch.kernels.keys import key_column, key_hashes
 from beam_sketch.model.arguments import checked_seed, whole_number
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.ranking import Estimate, Ranking
+from beam_sketch.sketches.budgeted import Budgeted
 from beam_sketch.sketches.distinct.census import Census
 from beam_sketch.sketches.distinct.pairs import Fields, Hashed, Pairs
 from beam_sketch.sketches.distinct.roster import Roster
@@ -28,7 +29,7 @@ _LARGE, _PART_BYTES = 8 << 20, 1024
 _NO_PAIRS = Pairs()
 
 
-class DistinctSketch(Sketch):
+class DistinctSketch(Budgeted):
     """The keys that have the most different values.
 
     It takes tuples of a key and a value, such as `(ip, user)`, or an Arrow struct column of them. It starts tiny,
@@ -51,16 +52,6 @@ class DistinctSketch(Sketch):
         self._held: Pairs | Sets = _NO_PAIRS
         self._waiting: list[Hashed] = []
         self._waiting_bytes = 0
-
-    @property
-    def memory(self) -> int:
-        """The budget in bytes, which `nbytes` never passes."""
-        return self._memory
-
-    @property
-    def seed(self) -> int:
-        """The hash's seed."""
-        return self._seed
 
     @property
     def key_fields(self) -> int:

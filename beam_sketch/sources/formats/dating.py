@@ -8,7 +8,8 @@ from collections.abc import Mapping
 import numpy as np
 import pyarrow as pa
 
-from beam_sketch.columns.text import offsets_of, take, texts_of
+from beam_sketch.columns.text import take, texts_of
+from beam_sketch.model.sequences import offsets_of
 from beam_sketch.sources.formats.format import usual_time_field
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

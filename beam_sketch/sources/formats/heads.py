@@ -8,7 +8,8 @@ from collections.abc import Collection
 import numpy as np
 import pyarrow as pa
 
-from beam_sketch.columns.text import gather, offsets_of, rewritten
+from beam_sketch.columns.text import gather, rewritten
+from beam_sketch.model.sequences import offsets_of
 from beam_sketch.sources.formats.layouts.matcher import Matcher
 from beam_sketch.sources.formats.pasted import uncoloured
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -15,10 +14,9 @@ from beam_sketch.sources.formats.layouts.applications import LAYOUTS, Program
 from beam_sketch.sources.formats.layouts.matcher import Matcher
 from beam_sketch.sources.formats.layouts.notation import expression, fields_of
 from beam_sketch.sources.formats.layouts.reading import Laid
-from beam_sketch.sources.formats.layouts.table import best_layout
+from beam_sketch.sources.formats.layouts.table import best_layout, hinted
 from beam_sketch.sources.formats.stamps import LEVELS
 
-_SIGNED_BYTES = 1 << 14
 # How records of other logs start, and lines of a stack trace do not: with pairs, JSON, a level or a time.
 _FOREIGN = rf'[\w.]++=|\{{"|\[?(?:{LEVELS})\b|[^\s].{{0,60}}?\d:\d\d:\d\d'
 # A server in a container writes its requests among its messages. Each is a record with none of their fields.
@@ -94,7 +92,7 @@ def _until(messages: pa.Array, lines: str) -> pa.Array:
 
 
 def _likeliest(sample: Sample) -> Program | None:
-    signed = [layout for layout in LAYOUTS if re.search(layout.sign, sample.text[:_SIGNED_BYTES])]
+    signed = hinted(LAYOUTS, sample)
     support = [_support(layout, sample.text) for layout in signed]
     if not any(support) or best_layout(sample):
         return None

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 import numpy as np
 import pyarrow as pa
 
-from beam_sketch.columns.text import offsets_of, rewritten, take, texts_of
+from beam_sketch.columns.text import rewritten, take, texts_of
+from beam_sketch.model.sequences import offsets_of
 from beam_sketch.sources.limits import BadRecord, Crowded
 
 MARK = b"message repeated "

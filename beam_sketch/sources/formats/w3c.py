@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from beam_sketch.columns.text import column_spans, gather, nulls, offsets_of, spans_of
+from beam_sketch.columns.text import column_spans, gather, nulls, spans_of
 from beam_sketch.columns.values import from_spans, text_column
 from beam_sketch.model.errors import SketchError
+from beam_sketch.model.sequences import offsets_of
 from beam_sketch.sources.formats.directives import DirectedScanner, headers_in
 from beam_sketch.sources.formats.format import Format, Sample, Scanner, usual_time_field
 

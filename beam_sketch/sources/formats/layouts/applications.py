@@ -14,15 +14,12 @@ class Program(Layout):
     """The layout of one program's log.
 
     Attributes:
-        sign: A short expression that any sample in this layout holds.
         notes: Notation for banners and headers, which are no records, and no part of a message.
         details: Notation for lines that say more of the record before. Each is a record with no level.
         shared: Whether other writers may share the file, so that any line that starts with a time is a record.
         tail: An optional end of `record`, which is left off unless one of its fields is asked for.
     """
 
-    hint: bytes = rb"\A(?!)"  # The table's own detection would let one such line claim another log.
-    sign: bytes
     runs_on: bool = True
     notes: str = ""
     details: str = ""
@@ -95,7 +92,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="klog",
         source="The header of a line in klog's klog.go, and glog's manual",
-        sign=rb"[IWEF]\d\d\d\d+\W+\d\d:\d\d:\d",
+        hint=rb"[IWEF]\d\d\d\d+\W+\d\d:\d\d:\d",
         # Until Abseil's logging is set up, it writes epoch seconds in place of the seconds.
         line=rf"{_COLOURS}(?P<level>[IWEF])"
         rf"(?:0000 00:00:(?P<time>\d{{10}}\.\d++)|(?P<time>\d{{4}}(?:\d{{4}})?{_GAP}{_CLOCK})){_GAP}"
@@ -107,7 +104,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="redis",
         source="serverLogRaw in Redis's src/server.c",
-        sign=rb"(?:\d:[MSCX]|\d\])\W+\d\d\W.{2,24}:\d\d:\d\d[.\d]* [-.*#] ",
+        hint=rb"(?:\d:[MSCX]|\d\])\W+\d\d\W.{2,24}:\d\d:\d\d[.\d]* [-.*#] ",
         line=rf"{_COLOURS}(?:(?:(?:(?P<pid>\d++):(?P<role>[MSCX])|\[(?P<pid>\d++)\]){_GAP})?"
         rf"(?P<time>\d\d{_GAP}[^ \xc2]++{_GAP}(?:\d{{4}}{_GAP})?{_CLOCK}){_GAP}(?P<level>[-.*#])(?:{SPACE}|$)"
         r"|(?:(?P<pid>\d++):signal-handler|\[(?P<pid>\d++) \| signal handler\]) \((?P<time>\d++)\) )<message:rest>",
@@ -116,7 +113,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="logcat",
         source="android_log_formatLogLine in Android's liblog/logprint.cpp",
-        sign=rb"\d [VDIWEFAS][ /]|/[\w.?]+ [VDIWEFA]/",
+        hint=rb"\d [VDIWEFAS][ /]|/[\w.?]+ [VDIWEFA]/",
         line=rf"{_COLOURS}{_ANDROID_TIME}"
         rf"(?:(?:\w++ ++)??(?P<pid>\d++) ++(?P<thread>\d++) {_ANDROID_LEVEL} {_ANDROID_TAG}"
         rf"|{_ANDROID_BRIEF}|(?P<pid>\d++)-(?P<thread>\d++)/[^ ]++ {_ANDROID_LEVEL}/{_ANDROID_TAG})<message:rest>",
@@ -128,7 +125,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="logcat",
         source="android_log_formatLogLine in Android's liblog/logprint.cpp",
-        sign=rb"\d\): ",
+        hint=rb"\d\): ",
         line=rf"{_COLOURS}{_ANDROID_BRIEF}<message:rest>",
         runs_on=False,
         notes=_ANDROID_NOTES,
@@ -138,7 +135,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="java-logging",
         source="java.util.logging.SimpleFormatter",
-        sign=rb", \d{4} \d\d?:\d\d:\d\d.*\n[A-Z\x80-\xff]+ ?: ",
+        hint=rb", \d{4} \d\d?:\d\d:\d\d.*\n[A-Z\x80-\xff]+ ?: ",
         line=_JAVA,
         record=r"[^ ]++ \d++, \d{4} \d.*+\n(?P<level>[A-Z\x80-\xff]++) ?: ?<message:rest>",
         labels=("logger", "method"),
@@ -146,7 +143,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="mysql-slow",
         source="MySQL's reference manual, on the slow query log",
-        sign=rb"# User@Host: ",
+        hint=rb"# User@Host: ",
         line=r"# User@Host: (?:(?P<user>[^\[]++)\[[^\]]*+\]|\[(?P<user>[^\]]++)?\]) @ (?P<host>[^ \[]++)? *+"
         r"\[(?P<client>[^\]]++)?\]",
         # `# Time:` is left out when it has not changed, and may be in local time. `SET timestamp` is neither.
@@ -159,7 +156,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="postgresql",
         source="PostgreSQL's manual, on log_line_prefix",
-        sign=rb"(?:LOG|STATEMENT|DETAIL):  |(?:@|user=).*(?:ERROR|FATAL|WARNING):  ",
+        hint=rb"(?:LOG|STATEMENT|DETAIL):  |(?:@|user=).*(?:ERROR|FATAL|WARNING):  ",
         line=rf"(?:{_PG_USUAL}|{_PG_PREFIX})(?P<level>{_PG_LEVEL}):  ++<message:rest>",
         record=rf"{_PG_PASSED}(?:DETAIL:  (?P<detail>{_PG_TEXT})|STATEMENT:  (?P<statement>{_PG_TEXT})"
         rf"|HINT:  (?P<hint>{_PG_TEXT})|CONTEXT:  (?P<context>{_PG_TEXT}))",
@@ -168,7 +165,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="nginx-error",
         source="ngx_http_log_error_handler in nginx's src/http/ngx_http_request.c",
-        sign=rb"\] \d+#\d+: ",
+        hint=rb"\] \d+#\d+: ",
         line=r"(?P<time>\d{4}/\d\d/\d\d \d\d:\d\d:\d\d) \[(?P<level>[a-z]++)\] (?=(?P<pid>\d++)#\d++: )<message:rest>",
         # What a FastCGI server sent may put line ends before these. Quotes in a request are not escaped.
         record=r"(?s:.*?), (?:udp )?client: (?P<client>[\da-fA-F.:]++|unix:)(?![^,\r\n])" + _NGINX_TAIL,
@@ -178,7 +175,7 @@ LAYOUTS: tuple[Program, ...] = (
     Program(
         name="apache-error",
         source="Apache httpd's manual, on ErrorLogFormat",
-        sign=rb" \d{4}\] \[[\w:-]+\] ",
+        hint=rb" \d{4}\] \[[\w:-]+\] ",
         # 2.4 names a module and adds a port, with no brackets around IPv6. 2.2 does neither.
         line=rf"{_APACHE_TIME}\[(?:(?P<module>[\w-]++)?:{_APACHE_LEVEL}(?=(?:\[pid (?P<pid>\d++))?"
         r"(?:.*?\[(?:client|remote) "

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
+from typing import TypeVar
 
 from beam_sketch.sources.formats.format import Sample
 from beam_sketch.sources.formats.layouts import applications, flows, requests
 from beam_sketch.sources.formats.layouts.notation import Layout, expression
 
-LAYOUTS = (*requests.LAYOUTS, flows.default_layout(), *applications.LAYOUTS)
+# Programs' logs are detected by `ProgramLog`, since one of their lines could otherwise claim another log.
+_OF_ONE_LINE = (*requests.LAYOUTS, flows.default_layout())
+LAYOUTS = (*_OF_ONE_LINE, *applications.LAYOUTS)
 
 _HINTED_BYTES = 1 << 14
+
+L = TypeVar("L", bound=Layout)
 
 
 def is_pasted(format: str) -> bool:
@@ -31,13 +37,14 @@ def best_layout(sample: Sample) -> Layout | None:
     if sample.format:
         named = [layout for layout in LAYOUTS if layout.name == sample.format]
         return max(named, key=lambda layout: len(_fitting(layout, sample)), default=None)
-    best, most = None, 0
-    for layout in LAYOUTS:
-        if re.search(layout.hint, sample.text[:_HINTED_BYTES]):
-            starts = _fitting(layout, sample)
-            if len(starts) > most and _enough(layout, sample, starts):
-                best, most = layout, len(starts)
-    return best
+    counts = {layout: len(_fitting(layout, sample)) for layout in hinted(_OF_ONE_LINE, sample)}
+    enough = (layout for layout, count in counts.items() if count and count * 2 >= len(sample.lines))
+    return max(enough, key=counts.__getitem__, default=None)
+
+
+def hinted(layouts: Iterable[L], sample: Sample) -> list[L]:
+    """The layouts that are worth compiling for this sample."""
+    return [layout for layout in layouts if re.search(layout.hint, sample.text[:_HINTED_BYTES])]
 
 
 def outnumbered_layout(sample: Sample) -> Layout | None:
@@ -56,10 +63,3 @@ def _fitting(layout: Layout, sample: Sample) -> list[int]:
     from beam_sketch.sources.formats.layouts.matcher import Matcher
 
     return Matcher(expression(layout.line, ())).scan(sample.text)[1][:, 0].tolist()
-
-
-def _enough(layout: Layout, sample: Sample, starts: list[int]) -> bool:
-    if not layout.runs_on:
-        return len(starts) * 2 >= len(sample.lines)
-    unindented = sum(line[0] not in b" \t" for line in sample.lines)
-    return len(starts) * (10 if sample.text[: starts[0]].count(b"\n") < 5 else 2) >= unindented
