@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from beam_sketch import __version__
 from beam_sketch.cli.flags import COMMANDS
-from beam_sketch.kernels import kernel_name
+from beam_sketch.kernels import kernel_name, vector_level
 
 
 def version() -> str:
     """The version, and the kernel in use."""
-    return f"beam-sketch {__version__} ({kernel_name()} kernel)\n"
+    level = f" at vector level {name}" if (name := vector_level()) else ""
+    return f"beam-sketch {__version__} ({kernel_name()} kernel){level}\n"
 
 
 def general_help() -> str:

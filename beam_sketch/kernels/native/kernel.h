@@ -22,17 +22,38 @@
 #define PREFETCH(address) ((void)(address))
 #endif
 
+/* SSE2 is inlined everywhere, so only a build can leave it out. The wider levels are chosen as a module loads. */
+enum { PLAIN_LEVEL, SSE2_LEVEL, AVX2_LEVEL, AVX512_LEVEL };
+static int vector_level;
+
+#define has_avx2() (vector_level >= AVX2_LEVEL)
+#define has_avx512() (vector_level >= AVX512_LEVEL)
+
 #if defined(__SSE2__) && defined(__GNUC__) && !defined(BEAM_SKETCH_NO_VECTORS)
 #include <immintrin.h>
 #define VECTORS 1
-#define AVX2 __attribute__((target("avx2,bmi")))
-#define AVX512 __attribute__((target("avx512f,avx512dq")))
-#define has_avx2() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi"))
-#define has_avx512() __builtin_cpu_supports("avx512dq")
+#define AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
+#define AVX512 __attribute__((target("avx512f,avx512dq,avx512bw,avx512vl,bmi,bmi2,popcnt")))
+#define HAS(feature) __builtin_cpu_supports(feature)
+
+static inline int widest_level(void) {
+    if (!(HAS("avx2") && HAS("bmi") && HAS("bmi2") && HAS("popcnt"))) return SSE2_LEVEL;
+    return HAS("avx512f") && HAS("avx512dq") && HAS("avx512bw") && HAS("avx512vl") ? AVX512_LEVEL : AVX2_LEVEL;
+}
 #else
 #define AVX512
-#define has_avx512() 0
+static inline int widest_level(void) { return PLAIN_LEVEL; }
 #endif
+
+/* Takes the widest level that BEAM_SKETCH_VECTORS allows, and names it in the module's VECTORS. */
+static inline bool choose_vectors(PyObject *module) {
+    static const char *const names[] = {"plain", "sse2", "avx2", "avx512"};
+    const char *most = getenv("BEAM_SKETCH_VECTORS");
+    vector_level = widest_level();
+    for (int level = SSE2_LEVEL; most && level < vector_level; level++)
+        if (!strcmp(most, names[level])) vector_level = level;
+    return PyModule_AddStringConstant(module, "VECTORS", names[vector_level]) == 0;
+}
 
 typedef uint8_t byte;
 typedef const byte *Text;
@@ -143,7 +164,7 @@ static inline PyObject *release(Held *held, PyObject *result) {
         static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = #name, .m_methods = functions}; \
         bool (*prepared)(PyObject *) = prepare;                                                           \
         PyObject *module = PyModule_Create(&definition);                                                  \
-        if (module && prepared && !prepared(module)) Py_CLEAR(module);                                    \
+        if (module && (!choose_vectors(module) || (prepared && !prepared(module)))) Py_CLEAR(module);     \
         return module;                                                                                    \
     }
 
