@@ -17,8 +17,9 @@ from beam_sketch.engine.sides import CountPipe, Side
 from beam_sketch.model.decimals import FINEST
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.ranking import Count, Ranking
-from beam_sketch.sketches.merging import check_alike, ignoring
+from beam_sketch.sketches.merging import ignoring
 from beam_sketch.sketches.protocols import traits
+from beam_sketch.sketches.sketch import check_alike
 from beam_sketch.views.report import Section
 from beam_sketch.views.text import number
 
@@ -67,7 +68,7 @@ def check_keyed(side: Side) -> None:
 def paired(job: Job, sides: Sequence[Side], may_differ: Sequence[str]) -> Lineup:
     """Two sides that count alike, window by window."""
     left, right = ignoring([side.sample for side in sides], may_differ)
-    check_alike(sides[0].name, left, sides[1].name, right)
+    check_alike(f"{sides[0].name} and {sides[1].name}", left, right)
     lineup = side_by_side([side.sketches for side in sides], job.cut_up)
     first, second = ({cell.start for cell in side.sketches if cell in lineup.summaries} for side in sides)
     if first and second and not first & second:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
-from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -15,6 +14,7 @@ from beam_sketch.engine.cells import WHOLE, Cell, Summaries
 from beam_sketch.engine.inputs import Inputs, open_pipe
 from beam_sketch.engine.passes import Engine, summarise
 from beam_sketch.model.batch import Batch
+from beam_sketch.model.definitions import is_time_range
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.records import Records
 from beam_sketch.sketches.sketch import Sketch
@@ -26,7 +26,7 @@ from beam_sketch.store.finding import store_in
 from beam_sketch.store.listing import Listing
 from beam_sketch.store.parts import Part
 from beam_sketch.store.reading import blank, steadily
-from beam_sketch.store.writers import Identity, LogIdentity
+from beam_sketch.store.writers import LogIdentity
 
 _READ_BYTES = 1 << 20
 
@@ -51,14 +51,18 @@ def append(
     """Counts every file before it writes anything. `make_empty` is shown a sketch of the store, if it has any."""
     for name in (*(file.path for file in inputs.stored), *(listing.folder for listing in inputs.stores)):
         raise _no_log(name)
-    storage, length = engine.storage, request.timing.window or 0
-    listing = Listing(*store_in(path, storage))
+    for condition in filter(is_time_range, request.definition().get("where", ())):
+        raise SketchError(
+            f"With `append=`, a log replaces what the store had of it, and {condition} would leave only a part. "
+            "Choose the times with `since=` and `until=`."
+        )
+    length, listing = request.timing.window or 0, Listing(*store_in(path, engine.storage))
     empty = make_empty(steadily(blank, listing) if listing.parts else None)
     planned = empty.empty()
     planned.update_many(Batch([], definition=request.definition()))
     writing.check_fits(listing, length, planned)
     results: list[Appended] = []
-    starts: set[int] = set()
+    changed: set[int] = set()
     request = request._replace(timing=_in_whole_windows(request.timing))
     for name, log, summaries in _counted(inputs, request, empty, engine, listing.folder, salt):
         cells = cast(dict[Cell, Sketch], summaries)
@@ -67,20 +71,48 @@ def append(
             cells.pop(WHOLE, None)
         windows, written = by_start(cells, min), 0
         if windows:
-            writing.check_fits(Listing.of(listing.folder, storage), length, next(iter(windows.values())))
-            who = log.settle()
-            entries = [
-                writing.Entry(start, length, who.writer, who.length, each) for start, each in windows.items()
-            ]
-            written = writing.add(listing.folder, storage, entries)
-            starts |= writing.withdraw(
-                listing.folder, storage, partial(_outdated, who, windows, request.timing)
-            )
-            log.tidy()
-        starts.update(windows)
+            written, withdrawn = _replace(listing.again(), name, log, windows, request.timing)
+            changed.update(windows, withdrawn)
         results.append(Appended(name, records, len(windows), written))
-    writing.roll_up(listing.folder, storage, starts)
+    writing.roll_up(listing.folder, engine.storage, changed)
     return results
+
+
+def _replace(
+    listing: Listing, name: str, log: LogIdentity, windows: Mapping[int, Sketch], timing: Timing
+) -> tuple[int, set[int]]:
+    """Puts a log in place of its shorter selves. Gives the files written, and the windows that lost a file."""
+    length = timing.window or 0
+    writing.check_fits(listing, length, next(iter(windows.values())))
+    who = log.settle()
+    own = (part for part in listing.found if part.writer == who.writer)
+    strays = [part for part in _in_range(own, timing) if not _lies_in(part, windows.get(part.start))]
+    if any(part.version == who.length for part in strays):
+        warnings.warn(
+            f"{name} is left as the store has it, where its records have other times. To date them anew, start "
+            "another store.",
+            stacklevel=1,
+        )
+        return 0, set()
+    entries = [writing.Entry(start, length, who.writer, who.length, each) for start, each in windows.items()]
+    written = writing.add_to(listing, entries)
+    # A shorter log may have had a time that this one lacks, from a line that was only half written.
+    outdated = [part for part in strays if part.version < who.length]
+    if who.aliases:  # Their writers may have been at work just now.
+        outdated += _in_range((part for part in listing.again().found if part.writer in who.aliases), timing)
+    for part in outdated:
+        listing.storage.delete(listing.path(part.name))
+    log.tidy()
+    return written, {part.start for part in outdated}
+
+
+def _in_range(parts: Iterable[Part], timing: Timing) -> Iterator[Part]:
+    return (part for part in parts if not (timing.ranged and timing.excludes(np.array(part.start))))
+
+
+def _lies_in(part: Part, sketch: Sketch | None) -> bool:
+    first, last = (sketch and sketch.span) or (part.first, part.last)
+    return sketch is not None and first <= part.first and part.last <= last
 
 
 def _in_whole_windows(timing: Timing) -> Timing:
@@ -91,15 +123,6 @@ def _in_whole_windows(timing: Timing) -> Timing:
     if whole != timing:
         warnings.warn("The range cuts a window, which is appended whole.", stacklevel=1)
     return whole
-
-
-def _outdated(who: Identity, windows: Container[int], timing: Timing, part: Part) -> bool:
-    """A shorter log may have had a window that this one lacks, from a line that was only half written."""
-    if part.writer != who.writer and part.writer not in who.aliases:
-        return False
-    if timing.ranged and timing.excludes(np.array(part.start)):
-        return False
-    return part.writer != who.writer or (part.version < who.length and part.start not in windows)
 
 
 def by_start(cells: Mapping[Cell, Sketch], pick: Callable[[list[int]], int]) -> dict[int, Sketch]:
@@ -121,11 +144,7 @@ def _counted(
     counted = engine.summarise([[file] for file in inputs.logs], request, [empty]) if inputs.logs else []
     for file, (summaries,) in zip(inputs.logs, counted, strict=True):
         # Each is identified in its turn, so that a copy of an earlier one is known for one.
-        yield (
-            file.path,
-            _identified(file, LogIdentity(folder, engine.storage, salt), engine.storage),
-            summaries,
-        )
+        yield file.path, _identified(file, folder, engine.storage, salt), summaries
     for file in inputs.pipes:
         identity = LogIdentity(folder, engine.storage, salt)
         with open_pipe(file) as pipe:
@@ -134,7 +153,8 @@ def _counted(
             yield pipe.name, identity, summarise(pipe.chunks(request, tap=identity.update), [empty])[0]
 
 
-def _identified(file: LogFile, identity: LogIdentity, storage: Storage) -> LogIdentity:
+def _identified(file: LogFile, folder: str, storage: Storage, salt: str) -> LogIdentity:
+    identity = LogIdentity(folder, storage, salt)
     with closing(storage.open(file)) as raw:
         text, space = open_text(raw, file.path, file.size), memoryview(bytearray(_READ_BYTES))
         while count := text.readinto(space):

@@ -5,21 +5,16 @@ from collections.abc import Collection, Iterable
 
 from beam_sketch.model.definitions import Definition, details_of, without
 from beam_sketch.model.errors import SketchError
-from beam_sketch.sketches import sketch
+from beam_sketch.sketches.sketch import Sketch, check_alike
 
 
-def check_alike(first_name: str, first: sketch.Sketch, second_name: str, second: sketch.Sketch) -> None:
-    """Raises unless the two can be added or subtracted."""
-    sketch.check_alike(f"{first_name} and {second_name}", first, second)
-
-
-def merge_named(sketches: Iterable[tuple[str, sketch.Sketch]]) -> sketch.Sketch:
+def merge_named(sketches: Iterable[tuple[str, Sketch]]) -> Sketch:
     """The sum of one or more (name, sketch) pairs, which stay as they are. It warns of one that is added twice."""
     rest = iter(sketches)
     first_name, first = next(rest)
     merged = first.copy()
     for name, each in rest:
-        check_alike(first_name, merged, name, each)
+        check_alike(f"{first_name} and {name}", merged, each)
         if not merged._ledger.origins.isdisjoint(each._ledger.origins):
             warnings.warn(
                 f"{name} holds records that {first_name} or another input holds too, so they are counted twice. "
@@ -40,12 +35,12 @@ def _says_more(new: Definition | None, known: Definition | None) -> bool:
     return new is not None and (known is None or (bool(details_of(new)) and not details_of(known)))
 
 
-def all_exact(sketches: Iterable[sketch.Sketch]) -> bool:
+def all_exact(sketches: Iterable[Sketch]) -> bool:
     """Whether each holds every key by name, so that a second pass would add nothing."""
     return all(each._names_all for each in sketches)
 
 
-def ignoring(sketches: Iterable[sketch.Sketch], aspects: Collection[str]) -> list[sketch.Sketch]:
+def ignoring(sketches: Iterable[Sketch], aspects: Collection[str]) -> list[Sketch]:
     """Copies that no longer say what they counted in these aspects, so that they may differ in them."""
     if not aspects:
         return list(sketches)

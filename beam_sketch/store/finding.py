@@ -27,6 +27,7 @@ class Stores:
     def __init__(self, storage: Storage) -> None:
         self._storage = storage
         self._folders: dict[str, tuple[str, set[str]]] = {}
+        self._whole: set[str] = set()
         self.repeated: str | None = None
 
     def take_folder(self, path: str) -> list[str] | None:
@@ -35,7 +36,7 @@ class Stores:
         own = {name for name in names if part_named(name)}
         if not own:
             return None
-        self._take(folder, own)
+        self._whole.add(self._take(folder, own))
         return [f"{folder.rstrip('/')}/{name}".rstrip("/") for name in sorted(names) if name not in own]
 
     def take_file(self, file: LogFile) -> bool:
@@ -47,11 +48,15 @@ class Stores:
         return True
 
     def listings(self) -> list[Listing]:
-        return [Listing(folder, self._storage, names) for folder, names in self._folders.values()]
+        return [
+            Listing(folder, self._storage, names, identity not in self._whole)
+            for identity, (folder, names) in self._folders.items()
+        ]
 
-    def _take(self, folder: str, names: Iterable[str]) -> None:
+    def _take(self, folder: str, names: Iterable[str]) -> str:
         identity = folder.rstrip("/") if "://" in folder else os.path.realpath(folder)
         _, known = self._folders.setdefault(identity, (folder or ".", set()))
         if not known.isdisjoint(names):
             self.repeated = folder or "."
         known.update(names)
+        return identity

@@ -23,17 +23,24 @@ MINUTE, HOUR, DAY = 60_000_000, 3_600_000_000, 86_400_000_000
 
 
 class Listing:
-    """The parts among some names of a folder. Reading raises FileNotFoundError if a writer has replaced one."""
+    """The parts among some names of a folder. Reading raises FileNotFoundError if a writer has replaced one.
 
-    def __init__(self, folder: str, storage: Storage, names: Iterable[str]) -> None:
-        self.folder, self.storage = folder, storage
+    With `chosen`, the user named just these files, and the folder may hold others.
+    """
+
+    def __init__(self, folder: str, storage: Storage, names: Iterable[str], chosen: bool = False) -> None:
+        self.folder, self.storage, self._chosen = folder, storage, chosen
         self.found = [part for name in names if (part := part_named(name))]
         self.parts = live(self.found)
 
-    @classmethod
-    def of(cls, folder: str, storage: Storage) -> Listing:
-        """Lists the folder now."""
-        return cls(folder, storage, storage.names(folder))
+    def again(self) -> Listing:
+        """The folder as it is now. Of chosen files, that is those that are left and those in their place."""
+        names: Iterable[str] = self.storage.names(self.folder)
+        if self._chosen:
+            places = {(part.start, part.writer) for part in self.found}
+            parts = filter(None, map(part_named, names))
+            names = (part.name for part in parts if {(part.start, part.writer), (part.start, "")} & places)
+        return Listing(self.folder, self.storage, names, self._chosen)
 
     def path(self, name: str) -> str:
         return f"{self.folder.rstrip('/')}/{name}" if self.folder else name

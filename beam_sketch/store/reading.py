@@ -26,7 +26,7 @@ def steadily(work: Callable[[Listing], T], listing: Listing) -> T:
         try:
             return work(listing)
         except FileNotFoundError as error:
-            listing, vanished = Listing.of(listing.folder, listing.storage), error
+            listing, vanished = listing.again(), error
     raise SketchError(f"{listing.folder}: its files keep vanishing as they are read ({vanished}). Run again.")
 
 
@@ -62,10 +62,8 @@ def within(listing: Listing, timing: Timing) -> list[Part]:
     """The parts that hold records of a range. It warns of each window that the range cuts."""
     if not timing.ranged:
         return listing.parts
-    since, until = (
-        -(2**63) if timing.since is None else timing.since,
-        2**63 if timing.until is None else timing.until,
-    )
+    since = -(2**63) if timing.since is None else timing.since
+    until = 2**63 if timing.until is None else timing.until
     length, chosen = listing.length, []
     touched = [part for part in listing.parts if since < part.start + length and part.start < until]
     for start, parts in periods(touched, length):

@@ -43,10 +43,8 @@ class Store:
         if length is None:
             raise SketchError("A stored sketch needs its window's length, such as '1m'.")
         mark = content_mark(sketch) if not writer else mark_of(writer)
-        entry, listing = (
-            writing.Entry(parse_moment("start", start), length, mark, None if writer else 0, sketch),
-            self._listing(),
-        )
+        entry = writing.Entry(parse_moment("start", start), length, mark, None if writer else 0, sketch)
+        listing = self._listing()
         writing.check_fits(listing, length, sketch)
         writing.add(listing.folder, STORAGE, [entry])
 

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.instants import moment
-from beam_sketch.sketches.merging import check_alike
 from beam_sketch.sketches.placing import mark_of, place
-from beam_sketch.sketches.sketch import Sketch
+from beam_sketch.sketches.sketch import Sketch, check_alike
 from beam_sketch.sources.files.finding import Storage
 from beam_sketch.store.listing import Listing, periods, roll_up_name
 from beam_sketch.store.parts import Part, live, stamp
@@ -60,7 +59,7 @@ def check_fits(listing: Listing, length: int, sketch: Sketch) -> None:
 
 def _check_fits(listing: Listing, length: int, sketch: Sketch) -> None:
     if listing.parts:
-        check_alike(f"The store {listing.folder}", blank(listing), "the new sketch", sketch)
+        check_alike(f"The store {listing.folder} and the new sketch", blank(listing), sketch)
         if listing.length != length if listing.stated else listing.length % length:
             raise SketchError(
                 f"{listing.folder} holds windows of {listing.length / 1e6:g} s, not {length / 1e6:g} s. "
@@ -69,12 +68,16 @@ def _check_fits(listing: Listing, length: int, sketch: Sketch) -> None:
 
 
 def add(folder: str, storage: Storage, entries: Sequence[Entry]) -> int:
-    """Writes the entries that the store lacks, deletes the parts that they replace, and counts the former."""
+    """`add_to`, with a listing of no more than it needs."""
     starts = {entry.start for entry in entries}
     prefixes = [""] if len(starts) > 1 else {stamp(*starts), stamp(*starts).replace("-", "")}
-    listing = Listing(
-        folder, storage, [name for prefix in prefixes for name in storage.names(folder, prefix)]
-    )
+    names = [name for prefix in prefixes for name in storage.names(folder, prefix)]
+    return add_to(Listing(folder, storage, names), entries)
+
+
+def add_to(listing: Listing, entries: Sequence[Entry]) -> int:
+    """Writes the entries that the store lacks, deletes the parts that they replace, and counts the former."""
+    storage = listing.storage
     known: dict[tuple[int, str], list[Part]] = defaultdict(list)
     for part in listing.found:
         known[part.start, part.writer].append(part)
@@ -113,27 +116,15 @@ def _warn_of_loss(listing: Listing, entry: Entry, new: Part, old: Part) -> None:
         )
 
 
-def withdraw(folder: str, storage: Storage, disowned: Callable[[Part], bool]) -> set[int]:
-    """Deletes some parts, and gives the starts of their windows."""
-    listing = Listing.of(folder, storage)
-    parts = list(filter(disowned, listing.found))
-    for part in parts:
-        storage.delete(listing.path(part.name))
-    return {part.start for part in parts}
-
-
 def _against_whole(listing: Listing, whole: Part, entry: Entry) -> Literal["keep", "replace"] | None:
     """What becomes of a whole window, which names no writer. With None, it and the entry both count."""
     old, new = listing.load(whole.name), entry.sketch
     if old.span and new.span and (old.span[1] < new.span[0] or new.span[1] < old.span[0]):
         return None
-    if (
-        entry.from_job and "-" not in whole.name
-    ):  # A job named its files so, and overwrote them when run again.
+    # A job named its files so, and overwrote them when run again.
+    if entry.from_job and "-" not in whole.name:
         return "replace" if new.records.counted >= old.records.counted else "keep"
-    if (old.records.counted, old.total) == (new.records.counted, new.total) and [*(old.span or ())] == [
-        *(new.span or ())
-    ]:
+    if (old.records.counted, old.total, old.span) == (new.records.counted, new.total, new.span):
         return "keep"
     warnings.warn(
         f"{listing.folder} has windows that were not appended, and so name no writer. Records that are in "
@@ -145,7 +136,7 @@ def _against_whole(listing: Listing, whole: Part, entry: Entry) -> Literal["keep
 
 def roll_up(folder: str, storage: Storage, starts: Collection[int] | None = None) -> None:
     """Brings up to date the roll-ups that hold these windows, or all of them."""
-    steadily(lambda listing: _roll_up(listing, starts), Listing.of(folder, storage))
+    steadily(lambda listing: _roll_up(listing, starts), Listing(folder, storage, storage.names(folder)))
 
 
 def _roll_up(listing: Listing, starts: Collection[int] | None) -> None:

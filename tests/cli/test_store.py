@@ -209,3 +209,44 @@ def test_merge_does_not_overwrite_a_file_of_the_store_that_it_reads(run, built):
 def test_windows_that_happen_to_be_alike_are_no_repeats(run):
     run("build", log("log", range(180)), *APPEND[:4], "--datasketches", "-o", "store")
     assert "twice" not in run("top", "store").err and total(run) == 180
+
+
+def test_a_condition_on_time_cannot_replace_a_whole_log_with_a_part(run):
+    run("build", log("log", range(200)), *APPEND)
+    error = run("build", log("log", range(300)), *APPEND, "--where", "time>=2020-03-03 00:04").error
+    assert "--since and --until" in error and total(run) == 200
+
+
+@pytest.mark.parametrize("window", ["1m", "1d"])
+def test_a_log_that_is_dated_anew_still_counts_once(run, window):
+    def append(size, *flags):
+        Path("log").write_text("time,path\n" + "".join(f"2020-03-03 12:{n:02}:00,/a\n" for n in range(size)))
+        return run("build", "log", "--key", "path", "--window", window, "--append", "-o", "store", *flags).err
+
+    append(5)
+    assert "have other times" in append(5, "--timezone", "+02:00") and total(run) == 5
+    append(7, "--timezone", "+02:00")
+    assert total(run) == 7
+
+
+def test_an_append_lists_the_store_once_for_each_log(run, monkeypatch):
+    from beam_sketch.sources.files.finding import STORAGE
+
+    listed, names = [], STORAGE.names
+    monkeypatch.setattr(STORAGE, "names", lambda path, *rest: listed.append(path) or names(path, *rest))
+    run("build", *(log(f"host{n}", range(130), f"/{n}") for n in range(4)), *APPEND)
+    assert listed.count("store") == 4 + 2 and total(run) == 4 * 130
+
+
+def test_files_that_were_chosen_stay_the_only_ones_when_a_writer_replaces_one(run, monkeypatch):
+    from beam_sketch.store.listing import Listing
+
+    def load_after_an_append(listing, name):
+        monkeypatch.setattr(Listing, "load", load)
+        assert finish(spawn("build", log("log", range(170)), *APPEND)).status == 0
+        return load(listing, name)
+
+    run("build", log("log", range(130)), *APPEND)
+    load = Listing.load
+    monkeypatch.setattr(Listing, "load", load_after_an_append)
+    assert run("top", "store/*T0002*", "--json").answer["total"] == 50
