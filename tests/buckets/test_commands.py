@@ -10,6 +10,7 @@ from beam_sketch.cli import targets
 from beam_sketch.sources.files.finding import STORAGE
 from tests.buckets.servers import PASSWORD, USER
 from tests.cli.shell import after, request
+from tests.extras import need_extra
 from tests.transforms.running import counts, only
 
 pytestmark = pytest.mark.buckets
@@ -98,7 +99,7 @@ def test_beam_s_own_options_choose_the_server_and_the_account(s3, monkeypatch):
 
 
 def test_beam_s_own_client_signs_in_to_cloud_storage(gcs, monkeypatch):
-    pytest.importorskip("apache_beam.io.gcp.gcsio")
+    need_extra("gcp")
     from apache_beam.internal.gcp import auth
     from google.oauth2.credentials import Credentials
 

@@ -16,6 +16,7 @@ from apache_beam.runners.portability.fn_api_runner import translations
 from apache_beam.transforms import trigger
 
 import beam_sketch as bs
+from tests.extras import need_extra
 
 ROOT = Path(__file__).resolve().parents[2]
 PIPELINES = sorted(file.stem for file in ROOT.glob("pipelines/[!_]*.py"))
@@ -96,7 +97,7 @@ def launcher_flags(name, without):
 @pytest.fixture
 def jobs(monkeypatch):
     """The jobs that Dataflow would have been sent. A look for credentials or a connection fails the test."""
-    pytest.importorskip("google.cloud.storage", reason="needs Google's libraries: pip install '.[gcp]'")
+    need_extra("gcp")
     from apache_beam.runners.dataflow.internal import apiclient
 
     made, contacts = [], []

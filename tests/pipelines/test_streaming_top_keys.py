@@ -7,6 +7,7 @@ from apache_beam.io.gcp import pubsub
 import beam_sketch as bs
 from pipelines import _streaming
 from pipelines import streaming_top_keys as job
+from tests.extras import need_extra
 from tests.transforms.running import counts, pipeline
 from tests.transforms.test_read_logs import request, write
 from tests.transforms.test_streaming import stream
@@ -86,7 +87,7 @@ def build(*flags):
 
 
 def test_pubsub_is_read_through_beams_own_connector():
-    pytest.importorskip("google.cloud.pubsub")
+    need_extra("gcp")
     graph = build("--pubsub_subscription", "projects/example-project/subscriptions/logs")
     assert isinstance(graph.transforms_stack[0].parts[0].transform, beam.io.ReadFromPubSub)
 

@@ -13,12 +13,13 @@ import pytest
 
 import beam_sketch as bs
 from beam_sketch.transforms.rows import RankRow
+from tests.extras import need_extra
 from tests.transforms.running import panes, values
 from tests.transforms.test_read_logs import request, write
 
-pytest.importorskip("docstring_parser", reason="Beam YAML needs the extra: pip install '.[yaml]'")
+need_extra("yaml")
 
-from apache_beam.yaml import yaml_provider, yaml_transform
+from apache_beam.yaml import yaml_provider, yaml_transform  # noqa: E402
 
 LISTING = str(files("beam_sketch.transforms") / "provider.yaml")
 
