@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -126,10 +126,6 @@ class ContrastSketch(Survey):
         facts = self._rows, self._text, drawn.size, drawn.text_bytes(), *self._totals, *drawn.times[:1]
         entropy = [self.seed, *(int(each) % 2**64 for each in facts)]
         return np.random.Generator(np.random.PCG64(entropy)).random(drawn.size)
-
-    @classmethod
-    def _sized(cls, memory: str | int | None, seed: int) -> Self:
-        return cls(memory or DEFAULT_MEMORY, seed)
 
     def _parameters(self) -> dict[str, Any]:
         return {"memory": self._memory, "seed": self.seed} | ({} if self._at is None else {"at": self._at})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -90,10 +90,6 @@ class OverviewSketch(Survey):
     @property
     def _share(self) -> int:
         return (self._memory - _VOLUME_BYTES) // max(_FEWEST_SHARES, len(self._tallies))
-
-    @classmethod
-    def _sized(cls, memory: str | int | None, seed: int) -> Self:
-        return cls(memory or "4MiB", seed)
 
     def _parameters(self) -> dict[str, Any]:
         return {"memory": self._memory, "seed": self._seed}

@@ -41,6 +41,7 @@ class Sketch(ABC):
     _takes_negative: ClassVar[bool] = True
     _names_keys: ClassVar[bool] = True
     _keys_are_numbers: ClassVar[bool] = False
+    _counts_records: ClassVar[bool] = False  # Whether a record that weighs nothing still leaves a trace.
     _number: ClassVar[type] = int
     # No cell or bound can exceed the sizes of the two totals together, so this one check covers them all.
     _most_weight: ClassVar[float] = 2**63 - 1
@@ -102,7 +103,7 @@ class Sketch(ABC):
         records = records or Records(count)
         ledger = self._ledger_with(Ledger(positive, negative, records, definition, span, places, rounded))
         self._refine(ledger.places)
-        if positive or negative:
+        if positive or negative or (count and self._counts_records):
             self._add(column, amounts.refined(ledger.places).values)
         self._ledger = ledger
 

@@ -19,6 +19,7 @@ class Survey(Sketch):
     _subtracts = False
     _takes_negative = False
     _names_keys = False
+    _counts_records = True
     _command: ClassVar[str]
 
     def _prepare(self, keys: Any, weights: Any) -> tuple[Any, int, Weights]:

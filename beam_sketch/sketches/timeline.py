@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -143,10 +143,6 @@ class TimelineSketch(Survey):
         if self._volume.window != other._volume.window:
             return "have windows of different lengths, so they cannot be added. Rebuild one with the other's."
         return super()._mismatch(other)
-
-    @classmethod
-    def _sized(cls, memory: str | int | None, seed: int) -> Self:
-        return cls(None, memory or "4MiB", seed)
 
     def _parameters(self) -> dict[str, Any]:
         return {"window": self._volume.window, "memory": self._memory, "seed": self._seed}

@@ -95,3 +95,14 @@ def test_each_window_and_group_has_its_own_summary(run):
     assert {
         (int(each["window_start"][11:13]), each["group"]): each["fields"][0]["records"] for each in answers
     } == truth
+
+
+def test_records_that_weigh_nothing_still_have_their_fields_and_times(run):
+    Path("zero.log").write_bytes((request(0, "/a") + request(1, "/b")).replace(b" 200 5", b" 200 0"))
+    Path("more.log").write_bytes(request(2, "/c"))
+    run("build", "zero.log", "--summary", "--weight", "bytes", "-o", "zero.sketch")
+    for inputs, count in (["zero.sketch"], 2), (["zero.log", "more.log", "--weight", "bytes"], 3):
+        result = run("summary", *inputs, "--json")
+        path = fields(result)["path"]
+        assert (path["records"], path["distinct"]["count"], result.answer["untimed"]) == (count, count, 0)
+        assert run("summary", *inputs, "--html", "page.html").status == 0

@@ -97,3 +97,10 @@ def test_what_has_no_times_is_refused_with_a_way_out(run):
 def test_an_empty_log_still_gives_its_account(run):
     answer = run("timeline", "-", "--json", "--html", "a.html").answer
     assert (answer["window_start"], answer["total"], answer["records"]["read"]) == (None, 0, 0)
+
+
+@pytest.mark.parametrize("key", [(), ("--key", "path")])
+def test_records_that_weigh_nothing_are_still_in_their_windows(run, key):
+    Path("zero.log").write_bytes(LOG.replace(b" 200 5", b" 200 0"))
+    lines = run("timeline", "zero.log", *key, "--weight", "bytes", "--window", "1m", "--json").objects
+    assert [each["records"]["counted"] for each in lines] == [9, 0, 0, 4]
