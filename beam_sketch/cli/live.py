@@ -10,7 +10,7 @@ from beam_sketch.cli import accounting, console, rankings
 from beam_sketch.cli.arguments import Arguments
 from beam_sketch.cli.flags import DEFAULT_K
 from beam_sketch.cli.job import Job
-from beam_sketch.cli.output import Output, subject_of
+from beam_sketch.cli.output import Output, section_of, subject_of
 from beam_sketch.engine.cells import MAX_CELLS, Cell
 from beam_sketch.engine.inputs import open_pipe, status_of
 from beam_sketch.engine.sides import check_whole
@@ -50,7 +50,7 @@ def follow(job: Job, args: Arguments, question: Question, rule: Succession | Non
 
     def emit(cell: Cell, ranking: Ranking, partial: bool) -> None:
         nonlocal shown
-        section, records = rankings.section_of(job, cell, ranking, partial), ranking.records
+        section, records = section_of(cell, job.request.timing.window, ranking, partial), ranking.records
         shown |= cell.start is not None
         kept.append(section)
         output.show([section])

@@ -12,6 +12,7 @@ from beam_sketch.cli.quoting import command_line
 from beam_sketch.cli.table import Screen, text
 from beam_sketch.cli.targets import write_file
 from beam_sketch.columns.query import split_at_commas
+from beam_sketch.engine.cells import Cell
 from beam_sketch.model.prefix import Prefix
 from beam_sketch.model.ranking import Ranking
 from beam_sketch.model.records import Records
@@ -48,6 +49,12 @@ def subject_of(args: Arguments, definition: Mapping[str, Any] | None, sample: ob
         by_share=args.rank == "share",
         only=args.only,
     )
+
+
+def section_of(cell: Cell, window: int | None, answer: object, partial: bool) -> Section:
+    """An answer with its window and group."""
+    edges = None if cell.start is None else (cell.start, cell.start + (window or 0))
+    return Section(answer, edges, cell.group, partial)
 
 
 class Output:

@@ -9,7 +9,7 @@ from beam_sketch.cli import accounting, console
 from beam_sketch.cli.arguments import Arguments
 from beam_sketch.cli.job import Job
 from beam_sketch.cli.kinds import command_of, flag_of
-from beam_sketch.cli.output import Output, subject_of
+from beam_sketch.cli.output import Output, section_of, subject_of
 from beam_sketch.engine.answers import Lineup, in_order, side_by_side
 from beam_sketch.engine.cells import Cell
 from beam_sketch.engine.passes import Shortlists, Sides
@@ -20,7 +20,6 @@ from beam_sketch.model.ranking import Count, Ranking
 from beam_sketch.sketches.merging import ignoring
 from beam_sketch.sketches.protocols import traits
 from beam_sketch.sketches.sketch import check_alike
-from beam_sketch.views.report import Section
 from beam_sketch.views.text import number
 
 ONE_WINDOW = "All the records lie in one window, so there is none before it to compare with."
@@ -115,7 +114,8 @@ def show(
     k: int = 0,
 ) -> None:
     """Writes the page, the rankings and the account. `k` is how many keys each was to list."""
-    sections = [section_of(job, *answer, job.partial) for answer in in_order(rankings, lineup.accounts)]
+    window, ordered = job.request.timing.window, in_order(rankings, lineup.accounts)
+    sections = [section_of(cell, window, ranking, job.partial) for cell, ranking in ordered]
     sample, records = sides[0].sample, lineup.records
     output = Output(args, subject_of(args, sample.definition, sample), job.engine.storage)
     output.write_page(sections, records)  # First, so that a failure leaves nothing on standard output.
@@ -145,9 +145,3 @@ def note_incomplete(args: Arguments, rankings: Sequence[Ranking], k: int) -> Non
             f"{lists} incomplete{shown and ','}{shown}: the sketch had no room for the rest, which may each reach "
             f"{number(max(each.unlisted for each in short))}. To list more, count with a larger --memory."
         )
-
-
-def section_of(job: Job, cell: Cell, ranking: Ranking, partial: bool) -> Section:
-    """A ranking with its window and group."""
-    window = None if cell.start is None else (cell.start, cell.start + (job.request.timing.window or 0))
-    return Section(ranking, window, cell.group, partial)

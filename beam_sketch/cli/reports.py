@@ -9,13 +9,13 @@ from typing import Any, cast
 from beam_sketch.cli import accounting
 from beam_sketch.cli.arguments import Arguments
 from beam_sketch.cli.job import Job
-from beam_sketch.cli.output import Output, subject_of
+from beam_sketch.cli.output import Output, section_of, subject_of
 from beam_sketch.engine.answers import Lineup, in_order
 from beam_sketch.engine.cells import Cell
 from beam_sketch.engine.sides import Side
 from beam_sketch.model.report import Report
+from beam_sketch.sketches.placing import cleared
 from beam_sketch.views.document import View
-from beam_sketch.views.report import Section
 
 
 def show(
@@ -27,14 +27,9 @@ def show(
     view: View,
 ) -> None:
     """Writes the page, the answers and the account. An answer in a cell of no window may span many."""
-    window, partial = job.request.timing.window or 0, job.partial
+    window = job.request.timing.window
     sections = [
-        Section(
-            answer if isinstance(answer, Report) else replace(_empty(job), records=answer.records),
-            None if cell.start is None else (cell.start, cell.start + window),
-            cell.group,
-            partial,
-        )
+        section_of(cell, window, _as_report(answer, job, sides), job.partial)
         for cell, answer in in_order(cast(Any, answers), lineup.accounts)
     ]
     windowed = bool(window) and all(cell.start is not None for cell in answers)
@@ -46,6 +41,9 @@ def show(
         accounting.report(records, args)
 
 
-def _empty(job: Job) -> Any:
+def _as_report(answer: Any, job: Job, sides: Sequence[Side]) -> Report:
+    """Where no window or group has an answer, an empty ranking has brought the account."""
+    if isinstance(answer, Report):
+        return answer
     assert job.question is not None
-    return job.question.answer(job.question.summary())
+    return replace(job.question.answer(*(cleared(side.sample) for side in sides)), records=answer.records)

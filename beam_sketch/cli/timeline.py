@@ -62,9 +62,8 @@ def _of_logs(job: Job, args: Arguments) -> _Found:
     course, timing = cast(Course, job.question), job.request.timing
     if args.k and course.query.wide and not job.sides[0].stored:
         raise SketchError("-k is how many keys to follow, so it needs --key. Add that, or leave -k out.")
-    job.request = job.request._replace(
-        timing=timing._replace(window=None)
-    )  # One sketch holds all the windows.
+    # One sketch holds all the windows.
+    job.request = job.request._replace(timing=timing._replace(window=None))
     (side,) = job.count()
     if not course.reads(side.sample):
         raise SketchError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from beam_sketch.engine.cells import WHOLE, Cell, Summaries
@@ -16,6 +16,7 @@ from beam_sketch.sketches.frequency import FrequencySketch
 from beam_sketch.sketches.merging import merge_named
 from beam_sketch.sketches.protocols import Summary
 from beam_sketch.sketches.sketch import Sketch
+from beam_sketch.sources.files.storage import Storage
 from beam_sketch.sources.request import Request
 from beam_sketch.store.listing import Listing
 from beam_sketch.store.reading import sketches_in, steadily
@@ -63,39 +64,19 @@ def first_pass(
     """
     for file in (file for inputs in sides for file in inputs.logs if make_empty is None):
         raise _not_stored(file.path)
-    parts: list[list[list[Side]]] = [[] for _ in sides]  # By side, by input, and by period.
-    like = None
-    for inputs, found in zip(sides, parts, strict=True):
-        for listing in inputs.stores:
-            found.append(
-                [Side(listing.folder, each, False) for each in _of_store(listing, request, half_life, at)]
-            )
-            like = found[-1][0].sample
-        if inputs.stored:
-            check_whole(inputs.stored[0].path, request, at)
-            like = merge_named((file.path, load_stored(file, engine.storage)) for file in inputs.stored)
-            found.append([Side(inputs.stored[0].path, {WHOLE: like}, False)])
-    empty: Any = FrequencySketch() if make_empty is None else make_empty(like)
-    if at is not None:
-        from beam_sketch.engine.periods import Periods
+    # By side, by input, and by period.
+    parts = [list(_stored(inputs, request, half_life, at, engine.storage)) for inputs in sides]
+    like = next((found[-1][0].sample for found in reversed(parts) if found), None)
+    empty = FrequencySketch() if make_empty is None else make_empty(like)
+    if at is not None and any(inputs.logs or inputs.pipes for inputs in sides):
+        from beam_sketch.sketches.periods import PeriodsSketch
 
-        empty = Periods(at, [empty, empty])
-
-    def of_logs(name: str, summaries: dict[Cell, Any]) -> list[Side]:
-        if not summaries:  # An empty log still gives a sketch, which says what it would have counted.
-            summaries[WHOLE] = empty.empty()
-            summaries[WHOLE].update_many(Batch([], definition=request.definition()))
-        if at is None:
-            return [Side(name, summaries, True)]
-        return [
-            Side(name, {cell: each.sketches[n] for cell, each in summaries.items()}, True) for n in (0, 1)
-        ]
-
+        empty = PeriodsSketch(at, empty)
     if any(inputs.logs for inputs in sides):
         counted = engine.summarise([inputs.logs for inputs in sides], request, [empty])
         for inputs, found, (summaries,) in zip(sides, parts, counted, strict=True):
             if inputs.logs:
-                found.append(of_logs(inputs.logs[0].path, summaries))
+                found.append(_of_logs(inputs.logs[0].path, summaries, empty, request, at))
     for inputs, found in zip(sides, parts, strict=True):
         for file in inputs.pipes:
             if stop is not None and stop.asked:
@@ -107,8 +88,31 @@ def first_pass(
                 elif make_empty is None:
                     raise _not_stored(pipe.name)
                 else:
-                    found.append(of_logs(pipe.name, count_pipe(pipe, empty)))
+                    found.append(_of_logs(pipe.name, count_pipe(pipe, empty), empty, request, at))
     return [_added(period) for found in parts for period in zip(*found, strict=True)]
+
+
+def _of_logs(
+    name: str, found: dict[Cell, Any], empty: Sketch, request: Request, at: int | None
+) -> list[Side]:
+    if not found:  # An empty log still gives a sketch, which says what it would have counted.
+        found[WHOLE] = empty.empty()
+        found[WHOLE].update_many(Batch([], definition=request.definition()))
+    if at is None:
+        return [Side(name, found, True)]
+    periods = zip(*(each._periods() for each in found.values()), strict=True)
+    return [Side(name, dict(zip(found, period, strict=True)), True) for period in periods]
+
+
+def _stored(
+    inputs: Inputs, request: Request, half_life: int | None, at: int | None, storage: Storage
+) -> Iterator[list[Side]]:
+    for listing in inputs.stores:
+        yield [Side(listing.folder, each, False) for each in _of_store(listing, request, half_life, at)]
+    if inputs.stored:
+        check_whole(inputs.stored[0].path, request, at)
+        total = merge_named((file.path, load_stored(file, storage)) for file in inputs.stored)
+        yield [Side(inputs.stored[0].path, {WHOLE: total}, False)]
 
 
 def _of_store(

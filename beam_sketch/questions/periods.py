@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from beam_sketch.columns.moments import parse_moment
 from beam_sketch.columns.query import Conditions, Field, Fields, Query
 from beam_sketch.columns.timing import Moment
 from beam_sketch.model.errors import SketchError
+from beam_sketch.model.instants import instant
 from beam_sketch.model.ranking import Ranking
 from beam_sketch.questions.changes import LargestChanges
 from beam_sketch.questions.question import Asked, Question
@@ -31,10 +30,10 @@ class ChangesAt(Question):
         (sketch,) = summaries
         if sketch._at != self._empty._at:
             raise SketchError(
-                f"The sketch is split at {_spelt(sketch._at)}, and `at=` is {_spelt(self._empty._at)}. "
+                f"The sketch is split at {instant(sketch._at)}, and `at=` is {instant(self._empty._at)}. "
                 "Ask with the sketch's own time, or count the records again."
             )
-        return replace(self._changes.answer(*sketch._periods()), records=sketch.records)
+        return self._changes.answer(*sketch._periods())
 
 
 class Changes(Asked):
@@ -46,7 +45,7 @@ class Changes(Asked):
             a date must name one.
         rank: "share" ranks keys by how surprising the change in their share is, which suits unequal periods.
         only: "new" or "gone" lists just the keys that were certainly absent before, or after.
-        sketch: An empty `FrequencySketch` or `ReversibleSketch`. Each period has one of its size.
+        sketch: An empty `FrequencySketch`, `ReversibleSketch` or `SparseSketch`. Each period has one of its size.
     """
 
     def __init__(
@@ -66,7 +65,3 @@ class Changes(Asked):
         changes = LargestChanges(Query.of(key, weight, where, group), k, sketch, intervals, (), rank, only)
         super().__init__(ChangesAt(changes, parse_moment("at", at)))
         self._at = at
-
-
-def _spelt(micros: int) -> str:
-    return f"{np.datetime64(micros, 'us')}".removesuffix(".000000") + "Z"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -20,9 +21,10 @@ from beam_sketch.sketches.ledger import Ledger
 from beam_sketch.sketches.products import Parts
 from beam_sketch.sketches.reversible import ReversibleSketch
 from beam_sketch.sketches.sketch import Sketch, checked_empty
+from beam_sketch.sketches.sparse import SparseSketch
 from beam_sketch.sketches.weights import Weights, exact_weights
 
-_KINDS = {kind.__name__: kind for kind in (FrequencySketch, ReversibleSketch)}
+_KINDS = {kind.__name__: kind for kind in (FrequencySketch, ReversibleSketch, SparseSketch)}
 _SIDES = ("before", "after")
 
 
@@ -31,7 +33,7 @@ class PeriodsSketch(Sketch):
 
     Args:
         at: The first moment of the later period, in microseconds since 1970.
-        sketch: An empty `FrequencySketch` or `ReversibleSketch`. Each period has one of its size.
+        sketch: An empty `FrequencySketch`, `ReversibleSketch` or `SparseSketch`. Each period has one of its size.
     """
 
     def __init__(self, at: int, sketch: Sketch | None = None) -> None:
@@ -39,7 +41,7 @@ class PeriodsSketch(Sketch):
         blank = checked_empty(FrequencySketch() if sketch is None else sketch)
         if type(blank) not in _KINDS.values():
             raise SketchError(
-                f"Periods are compared in a FrequencySketch or a ReversibleSketch, not a {type(blank).__name__}."
+                f"Periods are compared in a {' or a '.join(_KINDS)}, not a {type(blank).__name__}."
             )
         # These hold counts alone, in this sketch's unit. `_periods` gives them their ledgers.
         self._tables = blank, blank.empty()
@@ -61,7 +63,7 @@ class PeriodsSketch(Sketch):
                 self._rounded += int(np.count_nonzero(amounts[earlier].rounded))  # type: ignore[arg-type]
 
     def _periods(self) -> tuple[Sketch, Sketch]:
-        """A sketch of each period. Their accounts hold just the records that were counted."""
+        """A sketch of each period. The later one accounts for the records that were not counted."""
         before, after = (each.copy() for each in self._tables)
         before._ledger, after._ledger = self._ledgers()
         return before, after
@@ -77,7 +79,7 @@ class PeriodsSketch(Sketch):
             Ledger(positive, negative, Records(counted), whole.definition, None, whole.places, rounded)
             for positive, negative, counted, rounded in (early, late)
         )
-        return before, after
+        return before, after._replace(records=replace(whole.records, counted=after.records.counted))
 
     def _together(self) -> Sketch:
         both = self._tables[0] + self._tables[1]

@@ -124,3 +124,9 @@ def test_a_rise_that_no_value_holds_is_not_called_chance(run, tmp_path):
     out = run("explain", "rough.log", "--baseline", "calm.log", *FOCUS).out
     assert "the change seems to be general" in out and "file" not in out
     assert "Nothing differs" in run("explain", "calm.log", "--baseline", "calm.log", *FOCUS).out
+
+
+def test_windows_against_a_baseline_account_for_records_that_were_all_left_out(run):
+    Path("few").write_bytes(b"".join(LINES[:20]))
+    result = run("explain", "few", "--baseline", "few", "--window", "1h", "--where", "status=999", "--json")
+    assert result.answer["records"]["filtered"] == 40 and "Nothing was counted" in result.err

@@ -95,3 +95,9 @@ def test_a_stored_sketch_heads_its_columns_and_takes_a_share_and_a_query(run):
 def test_what_a_stored_sketch_cannot_do_is_refused(run, kind, words, message):
     build(run, kind, "a", "-o", "x")
     assert message in run(*words.split()).error
+
+
+def test_logs_are_not_counted_by_a_stored_key_that_ends_elsewhere(run):
+    run("build", "a", "--key", "ip,status", "--distinct", "path", "-o", "stored")
+    error = run("top", "stored", "b", "--key", "ip", "--distinct", "status,path").error
+    assert "different numbers of fields as the key" in error

@@ -250,3 +250,18 @@ def test_files_that_were_chosen_stay_the_only_ones_when_a_writer_replaces_one(ru
     load = Listing.load
     monkeypatch.setattr(Listing, "load", load_after_an_append)
     assert run("top", "store/*T0002*", "--json").answer["total"] == 50
+
+
+@pytest.mark.parametrize("command", ["top", "timeline"])
+def test_a_range_that_cuts_a_window_longer_than_the_stored_ones_says_so(run, built, command):
+    assert "only part of it is counted" in run(command, "store", *RANGE, "--window", "1h").err
+    assert "only part" not in run(command, "store", "--since", "2020-03-03 00:30:30", "--window", "1m").err
+
+
+@pytest.mark.parametrize("kind", [(), ("--sparse",), ("--reversible",)])
+def test_a_store_and_a_log_are_parted_at_a_time_together(run, kind):
+    run("build", log("old", range(100)), *APPEND, *kind)
+    answer = run(
+        "diff", "store", log("new", range(100, 300)), "--key", "path", "--at", "2020-03-03 00:02", "--json"
+    ).answer
+    assert [(row["before"], row["after"]) for row in answer["rows"]] == [(120, 180)]
