@@ -12,7 +12,7 @@ import logging
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -31,12 +31,13 @@ WORKERS = 4
 
 
 def run_pipeline(build: Callable[[beam.Pipeline], beam.PCollection], *flags: str) -> tuple[float, Any]:
-    """The CPU seconds to build and run a pipeline, and its one result, which must be JSON."""
+    """The CPU seconds to build and run a pipeline, and its one result, which must be JSON or a ranking."""
     with tempfile.TemporaryDirectory() as folder:
         result = Path(folder, "result")
         start = time.process_time()
         with beam.Pipeline(options=PipelineOptions(["--runner=FnApiRunner", *flags])) as pipeline:
-            _ = build(pipeline) | "Keep" >> beam.Map(lambda value: result.write_text(json.dumps(value)))
+            keep = beam.Map(lambda value: result.write_text(json.dumps(value, default=pairs)))
+            _ = build(pipeline) | "Keep" >> keep
         return time.process_time() - start, json.loads(result.read_text())
 
 
@@ -54,7 +55,7 @@ def read_with_beam(pipeline: beam.Pipeline, log: str) -> beam.PCollection:
 
 
 def read_with_sketch(pipeline: beam.Pipeline, log: str) -> beam.PCollection:
-    return pipeline | bs.ReadLogs(log, key="path") | bs.TopK.Globally(10) | beam.Map(pairs)
+    return pipeline | bs.ReadLogs(log, key="path") | bs.TopK.Globally(10)
 
 
 def time_reader(name: str, log: Path, kernel: str, repeat: int) -> tuple[float, Any]:
@@ -72,13 +73,25 @@ def read_once(name: str, log: str) -> None:
     print(json.dumps(run_pipeline(lambda pipeline: read(pipeline, log))))
 
 
-def speed(args: argparse.Namespace) -> None:
-    log = generate.access_log(args.lines)
+def top_paths(log: Path, kernels: Sequence[str] = ("native",), repeat: int = 3) -> tuple[float, ...]:
+    """CPU seconds for an access log's top ten paths: by Beam's own transforms, and then by ours on each kernel.
+
+    Both sides have the same runner, options and last step. The peer runs once, and ours is the best of `repeat`.
+    """
     theirs, expected = time_reader("beam", log, "native", 1)
-    for kernel, target in (("native", 75 if args.lines >= 10_000_000 else 25), ("numpy", 8)):
-        ours, found = time_reader("sketch", log, kernel, 3 if kernel == "native" else 1)
+    costs = [theirs]
+    for kernel in kernels:
+        ours, found = time_reader("sketch", log, kernel, repeat)
         if {key for key, _ in found} != {key for key, _ in expected}:
             raise SystemExit(f"The top keys differ: {found} and {expected}")
+        costs.append(ours)
+    return tuple(costs)
+
+
+def speed(args: argparse.Namespace) -> None:
+    targets = {"native": 100 if args.lines >= 10_000_000 else 25, "numpy": 8}
+    theirs, *costs = top_paths(generate.access_log(args.lines), list(targets))
+    for (kernel, target), ours in zip(targets.items(), costs, strict=True):
         report(
             f"`ReadLogs` and `TopK` ({kernel} kernel) against `ReadFromText`, `Count.PerElement` and `Top`; "
             f"lines per CPU-second, {args.lines:,} lines, the same top 10",
@@ -120,7 +133,6 @@ def shuffle(args: argparse.Namespace) -> None:
                 distinct_keys(pipeline, distinct)
                 | beam.Map(lambda keys: bs.Batch(pa.array(keys)))
                 | bs.TopK.Globally(10, sketch=bs.FrequencySketch("256KiB"))
-                | beam.Map(pairs)
             )
         )
 
@@ -170,7 +182,7 @@ def singles(args: argparse.Namespace) -> None:
 
         trials = [
             (
-                cost(lambda: bs.TopK.Globally(10) | beam.Map(pairs)),
+                cost(lambda: bs.TopK.Globally(10)),
                 cost(lambda: beam.CombineGlobally(Nothing())),
             )
             for _ in range(5)
