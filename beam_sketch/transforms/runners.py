@@ -18,6 +18,11 @@ def lifts_combiners(pcoll: beam.PCollection) -> bool:
     return not (flink and _streams(pcoll))
 
 
+def spreads_splits(pcoll: beam.PCollection) -> bool:
+    """Whether the runner is known to deal a splittable DoFn's elements out to its workers. Flink does not."""
+    return _runs_on(pcoll, "FnApiRunner")
+
+
 def parallelism(pcoll: beam.PCollection) -> int | None:
     """How many workers the job asks Flink for, if it says."""
     asked = pcoll.pipeline.options.view_as(FlinkRunnerOptions).parallelism

@@ -1,4 +1,4 @@
-"""What is decided by the runner that a pipeline is built for. No pipeline runs here."""
+"""What is decided by the runner that a pipeline is built for."""
 
 import apache_beam as beam
 import numpy as np
@@ -18,11 +18,15 @@ class DataflowRunner(PipelineRunner):
     """Stands in for the real one, which needs Google's libraries."""
 
 
-def keys(runner, *flags, windows=None):
+def built_for(runner, *flags):
     pipeline = beam.Pipeline("FnApiRunner", PipelineOptions(list(flags)))
     # Set afterwards, since Beam checks a Dataflow pipeline's options against Google's servers.
     pipeline.runner = create_runner(runner) if isinstance(runner, str) else runner
-    return pipeline | beam.Impulse() | beam.Map(lambda _: {"a": 1}) | (windows or fixed())
+    return pipeline
+
+
+def keys(runner, *flags, windows=None):
+    return built_for(runner, *flags) | beam.Impulse() | beam.Map(lambda _: {"a": 1}) | (windows or fixed())
 
 
 def fixed(fires=None, **more):
@@ -69,6 +73,36 @@ def test_only_a_stream_whose_combiner_is_not_lifted_gets_more_steps(runner, flag
 )
 def test_no_step_is_added_that_would_change_the_panes(windows, expected):
     assert steps(keys("FlinkRunner", "--streaming", windows=windows) | bs.Sketches(key="a")) == expected
+
+
+@pytest.mark.parametrize("runner", ["FlinkRunner", "PortableRunner", "PrismRunner", DataflowRunner()])
+def test_pieces_are_dealt_out_unless_the_runner_is_known_to_spread_them(runner):
+    def is_dealt(runner):
+        batches = built_for(runner) | bs.ReadLogs("access.log")
+        return any("/Deal/" in each.producer.full_label for each in upstream(batches))
+
+    assert is_dealt(runner) and not is_dealt("FnApiRunner")
+
+
+def test_every_local_worker_reads_some_pieces_of_one_file(tmp_path):
+    class BundleSizes(beam.DoFn):
+        def start_bundle(self):
+            self.lines = 0
+
+        def process(self, batch):
+            self.lines += len(batch)
+
+        def finish_bundle(self):
+            yield beam.window.GlobalWindows.windowed_value(self.lines)
+
+    def keep(lines):
+        with open(tmp_path / "sizes", "a") as sizes:
+            print(lines, file=sizes)
+
+    (tmp_path / "log").write_text("a\n" * 3072)
+    with built_for("FnApiRunner", "--direct_num_workers=3") as p:
+        _ = p | bs.ReadLogs(tmp_path / "log", split_size="1KiB") | beam.ParDo(BundleSizes()) | beam.Map(keep)
+    assert (tmp_path / "sizes").read_text().split() == ["1024"] * 3
 
 
 TOO_LARGE = [

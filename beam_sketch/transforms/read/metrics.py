@@ -7,19 +7,21 @@ from __future__ import annotations
 
 from apache_beam.metrics import Metrics
 
-from beam_sketch.model.records import Records
+from beam_sketch.model.records import OUTCOMES, Records
 
-NAMESPACE = "beam_sketch"
+_NAMESPACE = "beam_sketch"
+_BYTES = Metrics.counter(_NAMESPACE, "bytes_read")
+_RECORDS = {name: Metrics.counter(_NAMESPACE, f"records_{name}") for name in ("read", *OUTCOMES)}
 
 
 def count(records: Records, nbytes: int) -> None:
     """Adds one block of records to the counters."""
-    Metrics.counter(NAMESPACE, "bytes_read").inc(nbytes)
-    for name, number in records.to_dict().items():
-        if number:
-            Metrics.counter(NAMESPACE, f"records_{name}").inc(number)
+    _BYTES.inc(nbytes)
+    for name, counter in _RECORDS.items():
+        if number := getattr(records, name):
+            counter.inc(number)
 
 
 def count_late(number: int) -> None:
     """Notes records that were read and counted, and then turned out to be late."""
-    Metrics.counter(NAMESPACE, "records_late").inc(number)
+    _RECORDS["late"].inc(number)

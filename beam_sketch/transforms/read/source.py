@@ -17,6 +17,7 @@ from beam_sketch.columns.batches import Chunk
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.records import Records
 from beam_sketch.sources.files.reader import check_parsed, open_log
+from beam_sketch.transforms import runners
 from beam_sketch.transforms.escaped import encodable
 from beam_sketch.transforms.read import metrics
 from beam_sketch.transforms.read.pieces import Piece
@@ -54,8 +55,8 @@ class ReadPieces(beam.PTransform):
     """Bounded `Piece`s to `PieceChunk`s. A file that mostly does not parse fails the job."""
 
     def expand(self, pieces: beam.PCollection) -> beam.PCollection:
-        # Not every runner spreads the splits of a splittable DoFn, so pieces are dealt out beforehand.
-        pieces |= "Deal" >> beam.Reshuffle()
+        if not runners.spreads_splits(pieces):
+            pieces |= "Deal" >> beam.Reshuffle()
         readings = pieces | "Read" >> beam.ParDo(ReadBlocks()).with_output_types(PieceChunk)
         accounts = beam.Map(_file_account).with_output_types(typehints.KV[Any, Any])
         _ = readings | "Accounts" >> accounts | "CheckParsed" >> beam.CombinePerKey(_CheckParsed())
