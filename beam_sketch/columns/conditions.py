@@ -21,8 +21,8 @@ import numpy as np
 import pyarrow as pa
 
 from beam_sketch import kernels
-from beam_sketch.columns.numbers import exact_number, plain_integers
-from beam_sketch.columns.values import BadValue, Spans, bits, from_spans, shown, spans, text_column
+from beam_sketch.columns.numbers import against_number
+from beam_sketch.columns.values import BadValue, Spans, bits, from_spans, spans, text_column
 from beam_sketch.model.errors import SketchError
 
 if TYPE_CHECKING:
@@ -33,12 +33,10 @@ _SYNONYMS = {"==": "=", "<>": "!=", "=~": "~", "=>": ">=", "=<": "<="}
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _LEVELS = ("trace", "debug", "info", "notice", "warn", "warning", "error", "critical", "fatal")
 _DECIMAL = r"[-+]?(?:[0-9]{1,100}(?:\.[0-9]{0,100})?|\.[0-9]{1,100})(?:[eE][-+]?[0-9]{1,2})?"
-_WITH_UNIT = r"(?:\d+(?:\.\d+)? ?(?:[nuµμm]?s|m|h|(?:[kKMGT]i?)?B|%))+"
 _CLASS = r"[1-9][0-9x]x"
 _RELATIVE = (
     r"(?:now|today|yesterday|tomorrow)(?:\(\))?(?:[ /+-].*)?|.* ago|(?:last|this) \w+|[-+]?\d+ ?[dhmsw]"
 )
-_FEW = 256  # Fewer odd values than this cost less in Python than the import of pyarrow.compute.
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -72,7 +70,7 @@ class Condition:
             return compare(signs, 0) & known
         text = spans(column)
         if self.kind == "number":
-            signs, known = _against_number(text, self.value, decimal, self.operator in _ORDERINGS)
+            signs, known = against_number(text, self.value, decimal, self.operator in _ORDERINGS)
             met = compare(signs, 0) & known
         elif self.kind == "regex":
             met = _search(text, self.value)
@@ -87,8 +85,8 @@ class Condition:
                 assert network is not None
                 met |= in_network(column, network)
         else:
-            value = _bytes(self.value)
-            met = np.array([compare(each, value) for each in text.values(np.arange(len(column)))], bool)
+            order = kernels.load("values").order(text.offsets, text.data, _bytes(self.value))
+            met = compare(np.frombuffer(order, np.int8), 0)
         met = met & text.present
         return ~met if self.operator[0] == "!" else met
 
@@ -204,13 +202,10 @@ def _search(text: Spans, pattern: str) -> np.ndarray:
     try:
         column.validate(full=True)
     except pa.ArrowInvalid:  # To RE2, even `.` does not match an invalid byte.
-        column = text_column([_valid(each) for each in text.values(np.arange(count))])
-    found = pc.match_substring_regex(column, _valid(_bytes(pattern)).decode())
+        offsets, data = kernels.load("values").valid(text.offsets, text.data)
+        column = from_spans(np.frombuffer(offsets, np.int32), data)
+    found = pc.match_substring_regex(column, _bytes(pattern).decode("utf-8", "replace"))
     return bits(found.buffers()[1], found.offset, count)
-
-
-def _valid(value: bytes) -> bytes:
-    return value.decode("utf-8", "replace").encode()
 
 
 def _against_time(
@@ -226,53 +221,5 @@ def _against_time(
 
 def _in_class(text: Spans, digits: str, decimal: str | None) -> np.ndarray:
     least, most = (digits.replace("x", end) for end in "09")
-    integers, plain = plain_integers(text)
-    if np.array_equal(plain, text.present):
-        return (integers >= int(least)) & (integers <= int(most))
-    (above, known), (below, _) = (_against_number(text, end, decimal or ".", False) for end in (least, most))
+    (above, known), (below, _) = (against_number(text, end, decimal or ".") for end in (least, most))
     return known & (above >= 0) & (below <= 0)
-
-
-def _against_number(
-    text: Spans, value: str, decimal: str | None, ordered: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The sign of each row minus `value`, and which rows are numbers."""
-    numerator, denominator = exact_number(value) or (0, 1)
-    integers, known = plain_integers(text)
-    floor = max(-(2**62), min(numerator // denominator, 2**62))
-    signs = np.sign(integers - floor)
-    if numerator % denominator:
-        signs[signs == 0] = -1
-    others = np.flatnonzero(text.present & ~known)
-    if len(others) > _FEW and decimal != ",":
-        others = _by_floats(text, others, float(value), signs, known)
-    seen: dict[bytes, int | None] = {}
-    for row, each in zip(others.tolist(), text.values(others) if len(others) else (), strict=True):
-        if each not in seen:
-            written = each.decode("utf-8", "replace").strip()
-            if ordered and len(written) < 40 and re.fullmatch(_WITH_UNIT, written):
-                raise BadValue(
-                    row,
-                    f"{shown(each)} has a unit. Take its number with a named group of `regex=`, and compare that",
-                )
-            try:
-                number = exact_number(written, decimal)
-            except ValueError as error:
-                raise BadValue(row, f"{shown(each)} {error}") from None
-            difference = number and number[0] * denominator - numerator * number[1]
-            seen[each] = None if difference is None else (difference > 0) - (difference < 0)
-        signs[row], known[row] = seen[each] or 0, seen[each] is not None
-    return signs, known
-
-
-def _by_floats(
-    text: Spans, rows: np.ndarray, value: float, signs: np.ndarray, known: np.ndarray
-) -> np.ndarray:
-    """Settles plain decimals, and returns the rows left. Rounding keeps order, so only a tie needs more."""
-    decimal = _search(text, f"^(?:{_DECIMAL})$") & text.present
-    floats = from_spans(text.offsets, text.data, decimal).cast(pa.float64())
-    numbers = np.frombuffer(floats.buffers()[1], np.float64, len(floats))[rows]
-    settled = decimal[rows] & (numbers != value)
-    signs[rows[settled]] = np.where(numbers[settled] > value, 1, -1)
-    known[rows[settled]] = True
-    return rows[~settled]

@@ -15,13 +15,13 @@ import pyarrow as pa
 
 from beam_sketch import kernels
 from beam_sketch.columns.template import PATTERN_VERSION, TEMPLATE_VERSION, patterns, templates
-from beam_sketch.columns.text import rewritten
-from beam_sketch.columns.values import from_spans, present, shown, spans
+from beam_sketch.columns.text import gather, replaced, take
+from beam_sketch.columns.values import Spans, from_spans, present, shown, spans
 from beam_sketch.model.errors import SketchError
 
 _IPV4_BITS, _IPV6_BITS = 32, 128
 _MOST_PARTS = 1000
-_LAST_ASCII = 0x7F
+_LAST_ASCII, _NEWLINE = 0x7F, ord("\n")
 
 
 def _by_kernel(name: str, column: pa.Array, *arguments: int | bytes) -> pa.Array:
@@ -56,12 +56,20 @@ def _lowered(column: pa.Array) -> pa.Array:
     if data.max(initial=0) <= _LAST_ASCII:
         return lowered
     rows = np.flatnonzero(text.present & (offsets[1:] > offsets[:-1]))
-    wide = np.maximum.reduceat(data, offsets[rows]) > _LAST_ASCII
-    return rewritten(lowered, rows[wide], _lower)
+    rows = rows[np.maximum.reduceat(data, offsets[rows]) > _LAST_ASCII]
+    return replaced(lowered, rows, _lowered_by_unicode(spans(take(lowered, rows))))
 
 
-def _lower(value: bytes) -> bytes:
-    return value.decode("utf-8", "surrogateescape").lower().encode("utf-8", "surrogateescape")
+def _lowered_by_unicode(text: Spans) -> pa.Array:
+    """All rows in one call. The newline after each keeps it from its neighbours, as a final sigma needs."""
+    count, ends = len(text.present), text.offsets[1:]
+    lines = np.insert(text.data[: text.offsets[-1]], ends, _NEWLINE)
+    decoded = lines.tobytes().decode("utf-8", "surrogateescape")
+    lower = np.frombuffer(decoded.lower().encode("utf-8", "surrogateescape"), np.uint8)
+    # A row's length may change, and it may hold newlines of its own, but their order stays.
+    which = np.flatnonzero(lines == _NEWLINE).searchsorted(ends + np.arange(count))
+    stops = np.flatnonzero(lower == _NEWLINE)[which]
+    return gather(lower, np.column_stack([np.append(0, stops + 1)[:-1], stops]))
 
 
 class _Number(NamedTuple):

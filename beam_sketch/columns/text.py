@@ -132,6 +132,11 @@ def rewritten(column: pa.Array, rows: np.ndarray, change: Callable[[bytes], byte
         return column
     text, spans = spans_of(column)
     changed = text_column([change(bytes(text[start:end])) for start, end in spans[rows].tolist()])
+    return replaced(column, rows, changed)
+
+
+def replaced(column: pa.Array, rows: np.ndarray, changed: pa.Array) -> pa.Array:
+    """The column with other values at these positions."""
     order = np.arange(len(column))
     order[rows] = len(column) + np.arange(len(rows))
     return take(pa.concat_arrays([column, changed]), order)

@@ -381,3 +381,9 @@ f.in_network(column, f.parse_network("::/0"))
 assert not {"pandas", "pyarrow.compute"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_lower_takes_each_row_apart_from_its_neighbours():
+    values = ["ΟΔΟΣ", "Σ", "AΣ\nΣA", None, "İ\n", "", "plain", "\u212a", "É\udcc3", "\udca9Ⱥ"]
+    lowered = texts_of(parse_call("lower(x)").apply(column(values)))
+    assert lowered == [value and value.lower() for value in values]

@@ -95,8 +95,7 @@ def test_decimals_come_back_exactly_or_rounded_half_to_even_and_marked(texts, st
         assert isinstance(got, Rounded) == (text is not None and got != Fraction(text))
 
 
-def test_plain_decimals_are_read_together_and_in_the_coarsest_unit(monkeypatch):
-    monkeypatch.setattr("beam_sketch.columns.numbers._weight", None)
+def test_decimals_are_read_in_the_coarsest_unit():
     amounts, _ = parse_weights(pa.array(["0.250", "123.0", None, "7", "-1.5"]))
     assert (amounts.units.tolist(), amounts.places) == ([25, 12300, 0, 700, -150], 2)
     assert parse_weights(pa.array(["2.0", "3"]))[0].dtype == np.int64

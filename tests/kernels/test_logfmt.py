@@ -1,5 +1,6 @@
 import random
 
+import numpy as np
 import pytest
 
 from beam_sketch.kernels.twin import logfmt as twin
@@ -41,3 +42,21 @@ def test_the_names_of_spoilt_lines_are_forgotten_however_many_there_are():
         found = native.leaves(exact(block))
         assert found == twin.leaves(block)
         assert len(found[3][0]) > 4 * 1000
+
+
+def test_values_are_unescaped_as_the_twin_does_it():
+    rng = random.Random(2)
+    pieces = rb'" " \" \\ \/ \n \a \q \ \x \xe9 \x4 \u00E9 \u0041 \u20ac \ud83d \ude00 \u12 0'.split()
+    for _ in range(1000 * ROUNDS):
+        block = soup(rng, [*pieces, b"plain" * 7], 30)
+        spans = [sorted(rng.choices(range(len(block) + 1), k=2)) for _ in range(rng.randrange(4))]
+        spans += [(at + 1, len(block)) for at, byte in enumerate(block) if byte == ord('"')] + [(-1, -1)]
+        packed = np.array(spans, np.int32)
+        assert native.values(exact(block), packed) == twin.values(block, packed), block
+
+
+@pytest.mark.parametrize("kernel", [native, twin])
+@pytest.mark.parametrize("span", [(0, 4), (2, 1)])
+def test_a_span_outside_the_block_is_refused(kernel, span):
+    with pytest.raises(ValueError, match="outside the block"):
+        kernel.values(b"a=1", np.array(span, np.int32))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from beam_sketch.kernels.twin import values as twin
-from tests.kernels.hostile_text import ROUNDS
+from tests.kernels.hostile_text import ROUNDS, exact, soup
 
 native = pytest.importorskip("beam_sketch.kernels.native.values")
 both = pytest.mark.parametrize("kernel", [native, twin], ids=["native", "twin"])
@@ -58,3 +58,22 @@ def test_plucking_gives_the_column_and_keeps_no_reference():
     assert native.pluck(rows, "name") == (b"\1\0\1", np.array([0, 2, 2, 4], np.int32).tobytes(), b"abab")
     assert native.pluck([*rows, {"name": 1}, *rows], "name") is None
     assert sys.getrefcount(text) == before
+
+
+@both
+@pytest.mark.parametrize("seed", range(3 * ROUNDS))
+def test_rows_are_ordered_as_python_orders_bytes(kernel, seed):
+    rows, offsets, data = texts(seed)
+    for other in (b"", b"7", b"\xff", *rows[:3]):
+        signs = np.frombuffer(kernel.order(offsets, data, other), np.int8).tolist()
+        assert signs == [(row > other) - (row < other) for row in rows]
+
+
+@pytest.mark.parametrize("seed", range(3 * ROUNDS))
+def test_invalid_bytes_are_replaced_as_python_replaces_them(seed):
+    draw = random.Random(seed)
+    edges = bytes.fromhex("80 8f 90 9f a0 bf c1 c2 e0 e1 ed f0 f4 f5")
+    pieces = [b"a", b"plain text", "é€😀".encode(), *(bytes([each]) for each in edges)]
+    rows = [soup(draw, pieces, 8) for _ in range(3000)]
+    column = np.cumsum([0, *map(len, rows)]).astype(np.int32), exact(b"".join(rows))
+    assert native.valid(*column) == twin.valid(*column)

@@ -1,5 +1,6 @@
 /* Finds the values of logfmt lines. twin/logfmt.py states the grammar. */
 
+#include "escapes.h"
 #include "leaves.h"
 #include "spans.h"
 
@@ -96,4 +97,67 @@ KERNEL(leaves) {
                          leaves_result(&list));
 }
 
-MODULE(logfmt, NULL, EXPORT(scan), EXPORT(leaves))
+/* Writes what the backslash at *from begins, which is never longer than it was. */
+INLINE byte *put_escape(byte *to, Text *from, Text end) {
+    static const char meanings[UINT8_MAX + 1] = {['n'] = '\n', ['t'] = '\t', ['r'] = '\r', ['b'] = '\b', ['f'] = '\f',
+                                                 ['a'] = '\a', ['v'] = '\v', ['"'] = '"',  ['\\'] = '\\', ['/'] = '/'};
+    Text p = *from;
+    int code;
+    if (end - p >= 2 && meanings[p[1]]) *to = (byte)meanings[p[1]], *from += 2;
+    else if (end - p >= 4 && p[1] == 'x' && (code = hex(p + 2, 2)) >= 0) *to = (byte)code, *from += 4;
+    else if (unit_at(p, end) >= 0) return put_utf8(to, read_character(from, end));
+    else *to = *p, *from += 1;
+    return to + 1;
+}
+
+/* Copies up to the first backslash or else the end, and may write STRIDE bytes more. Gives how many count. */
+INLINE size_t copy_plain(byte *to, Text p, Text end, Text limit MAYBE_UNUSED) {
+    size_t done = 0, size = (size_t)(end - p);
+#ifdef VECTORS
+    for (; limit - p - (ptrdiff_t)done >= STRIDE; done += STRIDE) {
+        memcpy(to + done, p + done, STRIDE);
+        const uint32_t mask = mask_of(p + done, '\\', '\\');
+        if (!mask && done + STRIDE < size) continue;
+        done += (size_t)__builtin_ctzll(mask | (uint64_t)1 << STRIDE);
+        return done < size ? done : size;
+    }
+#endif
+    Text stop = done < size ? memchr(p + done, '\\', size - done) : NULL;
+    if (stop) size = (size_t)(stop - p);
+    if (done < size) memcpy(to + done, p + done, size - done);
+    return size;
+}
+
+KERNEL(values) {
+    Py_buffer *block = hold_view(held), *spans = hold_view(held);
+    if (!PyArg_ParseTuple(args, "y*y*", block, spans)) return NULL;
+    Buffer *offsets = hold_buffers(held, 2);
+    if (!offsets) return NULL;
+    Buffer *text = offsets + 1;
+    Text base = block->buf, limit = base + block->len;
+    bool inside = true;
+    Py_BEGIN_ALLOW_THREADS
+    APPEND(offsets, int32_t, 0);
+    for (size_t at = 0; inside && at + sizeof(Span) <= (size_t)spans->len; at += sizeof(Span)) {
+        Span span;
+        memcpy(&span, (Text)spans->buf + at, sizeof span);
+        inside = span.start < 0 || (span.start <= span.end && span.end <= block->len);
+        byte *to = inside && span.start >= 0 ? reserve(text, (size_t)(span.end - span.start) + STRIDE) : NULL;
+        if (to) {
+            const bool quoted = span.start && base[span.start - 1] == '"';
+            for (Text p = base + span.start, end = base + span.end; p < end;) {
+                const size_t plain = copy_plain(to, p, end, limit);
+                to += plain, p += plain;
+                if (p < end && quoted) to = put_escape(to, &p, end);
+                else if (p < end) *to++ = *p++;
+            }
+            inside = (text->size = (size_t)(to - text->data)) <= INT32_MAX;
+        }
+        APPEND(offsets, int32_t, (int32_t)text->size);
+    }
+    Py_END_ALLOW_THREADS
+    if (!inside) return refuse("a span lies outside the block, or the values come to 2 GiB");
+    return Py_BuildValue("NN", bytes_of(offsets), bytes_of(text));
+}
+
+MODULE(logfmt, NULL, EXPORT(scan), EXPORT(leaves), EXPORT(values))

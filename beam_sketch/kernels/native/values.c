@@ -1,28 +1,18 @@
 /* Reads a field's values: from a column of text, or from Python's rows. twin/values.py documents the functions. */
-#include "kernel.h"
+#include "rewrite.h"
+#include "rows.h"
 
 enum { SAFE_DIGITS = 18 };
-
-static size_t rows_in(const Py_buffer *offsets) {
-    return offsets->len < (Py_ssize_t)sizeof(Span) ? 0 : (size_t)offsets->len / sizeof(int32_t) - 1;
-}
-
-/* Whether the row lies inside the text. */
-INLINE bool row_at(const Py_buffer *offsets, const Py_buffer *data, size_t row, Span *span) {
-    memcpy(span, (Text)offsets->buf + row * sizeof(int32_t), sizeof *span);
-    return 0 <= span->start && span->start <= span->end && span->end <= data->len;
-}
 
 KERNEL(integers) {
     Py_buffer *offsets = hold_view(held), *data = hold_view(held);
     if (!PyArg_ParseTuple(args, "y*y*", offsets, data)) return NULL;
-    const size_t rows = rows_in(offsets);
-    PyObject *result = PyByteArray_FromStringAndSize(NULL, (Py_ssize_t)(rows * (sizeof(int64_t) + 1)));
+    PyObject *result = room_for_rows(offsets, data, sizeof(int64_t) + 1);
     if (!result) return NULL;
+    const size_t rows = rows_in(offsets);
     char *values = PyByteArray_AsString(result), *plain = values + rows * sizeof(int64_t);
     for (size_t row = 0; row < rows; row++) {
-        Span span;
-        if (!row_at(offsets, data, row, &span)) return Py_DECREF(result), refuse("the offsets do not fit the text");
+        const Span span = row_at(offsets, row);
         Text p = (Text)data->buf + span.start, end = (Text)data->buf + span.end;
         const bool negative = p < end && *p == '-';
         p += negative;
@@ -41,18 +31,59 @@ KERNEL(equal) {
     Text wanted;
     Py_ssize_t size;
     if (!PyArg_ParseTuple(args, "y*y*y#", offsets, data, &wanted, &size)) return NULL;
-    const size_t rows = rows_in(offsets);
-    PyObject *result = PyByteArray_FromStringAndSize(NULL, (Py_ssize_t)rows);
+    PyObject *result = room_for_rows(offsets, data, 1);
     if (!result) return NULL;
     char *same = PyByteArray_AsString(result);
-    for (size_t row = 0; row < rows; row++) {
-        Span span;
-        if (!row_at(offsets, data, row, &span)) return Py_DECREF(result), refuse("the offsets do not fit the text");
+    for (size_t row = 0, rows = rows_in(offsets); row < rows; row++) {
+        const Span span = row_at(offsets, row);
         Text p = (Text)data->buf + span.start;
         same[row] = span.end - span.start == size &&
                     (!size || (p[size - 1] == wanted[size - 1] && !memcmp(p, wanted, (size_t)size)));
     }
     return result;
+}
+
+KERNEL(order) {
+    Py_buffer *offsets = hold_view(held), *data = hold_view(held);
+    Text other;
+    Py_ssize_t other_size;
+    if (!PyArg_ParseTuple(args, "y*y*y#", offsets, data, &other, &other_size)) return NULL;
+    PyObject *result = room_for_rows(offsets, data, 1);
+    if (!result) return NULL;
+    int8_t *signs = (int8_t *)PyByteArray_AsString(result);
+    for (size_t row = 0, rows = rows_in(offsets); row < rows; row++) {
+        const Span span = row_at(offsets, row);
+        const Py_ssize_t size = span.end - span.start, shared = size < other_size ? size : other_size;
+        Py_ssize_t difference = shared ? memcmp((Text)data->buf + span.start, other, (size_t)shared) : 0;
+        if (!difference) difference = size - other_size;
+        signs[row] = (int8_t)((difference > 0) - (difference < 0));
+    }
+    return result;
+}
+
+INLINE byte *put_valid(byte *to, Text p, Text end, const void *options MAYBE_UNUSED) {
+    while (p < end) {
+        uint64_t word;
+        if (end - p >= (ptrdiff_t)sizeof word && (memcpy(&word, p, sizeof word), !(word & 0x8080808080808080))) {
+            to = put(to, p, p + sizeof word), p += sizeof word;
+            continue;
+        }
+        Text start = p;
+        const byte first = *to++ = *p++;
+        if (first < 0x80) continue;
+        /* The second byte's range rules out overlong forms, surrogates, and what lies past U+10FFFF. */
+        const int size = first < 0xC2 || first > 0xF4 ? 0 : first < 0xE0 ? 2 : first < 0xF0 ? 3 : 4;
+        byte least = first == 0xE0 ? 0xA0 : first == 0xF0 ? 0x90 : 0x80;
+        byte most = first == 0xED ? 0x9F : first == 0xF4 ? 0x8F : 0xBF;
+        while (p - start < size && p < end && least <= *p && *p <= most) *to++ = *p++, least = 0x80, most = 0xBF;
+        if (p - start != size) to = (byte *)memcpy(to - (p - start), "\xEF\xBF\xBD", 3) + 3;
+    }
+    return to;
+}
+
+KERNEL(valid) {
+    Py_buffer *offsets = hold_view(held), *data = hold_view(held);
+    return PyArg_ParseTuple(args, "y*y*", offsets, data) ? rewrite(held, offsets, data, put_valid, NULL) : NULL;
 }
 
 /* Adds one value to the column, or says that it is not of the column's `kind`, which the first value sets. */
@@ -104,4 +135,4 @@ KERNEL(pluck) {
                          bytes_of(data));
 }
 
-MODULE(values, NULL, EXPORT(integers), EXPORT(equal), EXPORT(pluck))
+MODULE(values, NULL, EXPORT(integers), EXPORT(equal), EXPORT(order), EXPORT(valid), EXPORT(pluck))

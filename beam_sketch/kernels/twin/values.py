@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from beam_sketch.kernels.twin.rewrite import rewrite
+
 SAFE_DIGITS = 18  # Any number of this many digits fits in 64 bits.
 
 
@@ -19,18 +21,10 @@ def integers(offsets: Any, data: Any) -> bytearray:
     if not len(text):
         return bytearray(9 * len(starts))
     negative = text.take(starts, mode="clip") == ord("-")
-    values, plain = digits(text, stops, stops - starts - negative, np.ones(len(starts), bool))
-    return bytearray(np.negative(values, out=values, where=negative).tobytes() + plain.tobytes())
-
-
-def digits(
-    data: np.ndarray, stops: np.ndarray, lengths: np.ndarray, wanted: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The value of each wanted span that is 1 to 18 digits (else 0), and which those are."""
-    values = np.zeros(len(stops), np.int64)
-    plain = wanted & (lengths > 0) & (lengths <= SAFE_DIGITS)
+    values, lengths = np.zeros(len(stops), np.int64), stops - starts - negative
+    plain = (lengths > 0) & (lengths <= SAFE_DIGITS)
     for place in range(int(lengths.max(where=plain, initial=0)), 0, -1):
-        digit = data.take(stops - place, mode="clip") - np.uint8(ord("0"))
+        digit = text.take(stops - place, mode="clip") - np.uint8(ord("0"))
         digit *= lengths >= place
         plain &= digit <= 9
         if not plain.any():
@@ -38,7 +32,7 @@ def digits(
         values *= 10
         values += digit
     values *= plain
-    return values, plain
+    return bytearray(np.negative(values, out=values, where=negative).tobytes() + plain.tobytes())
 
 
 def equal(offsets: Any, data: Any, wanted: bytes) -> bytearray:
@@ -49,6 +43,18 @@ def equal(offsets: Any, data: Any, wanted: bytes) -> bytearray:
         rows = np.lib.stride_tricks.sliding_window_view(text, len(wanted))[starts[same]]
         same[same.copy()] = rows.view(f"S{len(wanted)}").ravel() == wanted
     return bytearray(same.tobytes())
+
+
+def order(offsets: Any, data: Any, other: bytes) -> bytearray:
+    """An int8 for each row: -1, 0 or 1 where its bytes sort before `other`, with it, or after it."""
+    starts, stops, text = _rows(offsets, data)
+    rows = (text[start:stop].tobytes() for start, stop in zip(starts, stops, strict=True))
+    return bytearray(np.array([(row > other) - (row < other) for row in rows], np.int8).tobytes())
+
+
+def valid(offsets: Any, data: Any) -> tuple[bytes, bytes]:
+    """The offsets and the bytes of the rows, with U+FFFD in place of whatever is not UTF-8."""
+    return rewrite(lambda row: row.decode("utf-8", "replace").encode(), offsets, data)
 
 
 def pluck(rows: list[Any], name: Hashable) -> tuple[bytes, ...] | None:

@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from beam_sketch import kernels
-from beam_sketch.columns.text import as_spans, gather, nulls, rewritten, rows_holding
+from beam_sketch.columns.text import as_spans, gather, nulls
+from beam_sketch.columns.values import from_spans
 from beam_sketch.kernels.twin.logfmt import pairs_of
 from beam_sketch.sources.formats.application import TIME
 from beam_sketch.sources.formats.format import (
@@ -22,9 +23,6 @@ from beam_sketch.sources.formats.format import (
     usual_time_field,
 )
 from beam_sketch.sources.formats.heads import read_heads
-
-_LETTERS = {b"n": b"\n", b"t": b"\t", b"r": b"\r", b"b": b"\b", b"f": b"\f", b"a": b"\a", b"v": b"\v"}
-_ESCAPE = rb'\\(?:([ntrbfav"\\/])|x([0-9a-fA-F]{2})|u([0-9a-fA-F]{4}(?:\\u[0-9a-fA-F]{4})*))'
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,17 +116,5 @@ def _tabular(line: bytes) -> bool:
 
 
 def _unescaped(block: memoryview, spans: np.ndarray) -> pa.Array:
-    column = gather(block, spans)
-    rows = rows_holding(column, "\\")
-    quoted = rows[np.frombuffer(block, np.uint8)[spans[rows, 0] - 1] == ord('"')]
-    return rewritten(column, quoted, lambda value: re.sub(_ESCAPE, _meaning, value))
-
-
-def _meaning(escape: re.Match[bytes]) -> bytes:
-    letter, byte, units = escape.groups()
-    if letter:
-        return _LETTERS.get(letter, letter)
-    if byte:
-        return bytes.fromhex(byte.decode())
-    text = bytes.fromhex(units.decode().replace("\\u", "")).decode("utf-16-be", "surrogatepass")
-    return text.encode(errors="surrogatepass")
+    offsets, text = kernels.load("logfmt").values(block, spans)
+    return from_spans(np.frombuffer(offsets, np.int32), text, spans[:, 0] >= 0)
