@@ -14,7 +14,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from beam_sketch.columns.batches import Chunk
-from beam_sketch.model.records import Records, Reject
+from beam_sketch.columns.rejects import held_bytes, moved
+from beam_sketch.model.records import Records
 from beam_sketch.sources.files.plan import Plan
 from beam_sketch.sources.files.reader import Log, check_parsed, line_number, open_log
 
@@ -144,8 +145,8 @@ def _take(rest: Iterator[Chunk], most: int) -> _Step:
     chunks, held = [], 0
     for chunk in rest:
         chunks.append(chunk)
-        held += sum(batch.keys.get_total_buffer_size() + 8 * len(batch) + 2048 for *_, batch in chunk.parts)
-        held += sum(len(reject.text) + 256 for reject in chunk.rejects)
+        held += sum(batch.keys.nbytes + 8 * len(batch) + 2048 for *_, batch in chunk.parts)
+        held += held_bytes(chunk.rejects)
         if len(chunks) == most or held >= _BYTES_AHEAD:
             return chunks, rest
     return chunks, None
@@ -166,15 +167,14 @@ def head_lines(plan: Plan) -> int:
 def _numbered(chunk: Chunk, lines_before: int) -> Chunk:
     """A range in mid-file numbers its lines from 1. This gives its rejects their numbers in the file."""
 
-    def moved(rejects: Sequence[Reject]) -> list[Reject]:
-        return [each._replace(line=each.line and each.line + lines_before) for each in rejects]
-
     parts = [
         part._replace(
-            batch=replace(part.batch, records=replace(records, examples=tuple(moved(records.examples))))
+            batch=replace(
+                part.batch, records=replace(records, examples=tuple(moved(records.examples, lines_before)))
+            )
         )
         if (records := part.batch.records) and records.examples
         else part
         for part in chunk.parts
     ]
-    return chunk._replace(parts=parts, rejects=moved(chunk.rejects))
+    return chunk._replace(parts=parts, rejects=moved(chunk.rejects, lines_before))

@@ -14,6 +14,7 @@ import pyarrow as pa
 from beam_sketch.columns.batches import Chunk, Late, Part, batches_of
 from beam_sketch.columns.named import Found, Mask, NamedColumns
 from beam_sketch.columns.query import Binding, Place
+from beam_sketch.columns.rejects import Rejects
 from beam_sketch.columns.text import column_spans, gather, repeated, take, without
 from beam_sketch.columns.values import BadValue, present
 from beam_sketch.model.records import Reject
@@ -110,7 +111,7 @@ class Extractor:
 
     def chunk(self, block: Block, nbytes: int) -> Chunk:
         """Raises for a weight or a time that cannot be read, and for a key that is too long."""
-        rejects = self.rejects(block) if len(block.scan.unparsed) else []
+        rejects = self.rejects(block)
         with self._placing(block):
             parts = self.parts(block.scan.columns, len(block.scan.records), rejects, block)
         if self._reading.by_line:
@@ -131,15 +132,11 @@ class Extractor:
             place = BadRecord(int(block.scan.records[bad.row, 0]), bad.reason)
             raise refusal(self._name, block.text, block.offset, block.line, place) from None
 
-    def rejects(self, block: Block) -> list[Reject]:
+    def rejects(self, block: Block) -> Sequence[Reject]:
         """The block's unparsed records."""
-        text, line, counted, rejects = bytes(block.text), block.line, 0, []
-        for start, end in block.scan.unparsed.tolist():
-            if line is not None:
-                line, counted = line + text.count(b"\n", counted, start), start
-            record = text[start:end].decode(errors="surrogateescape")
-            rejects.append(Reject(self._name, block.offset + start, line, record))
-        return rejects
+        if not len(block.scan.unparsed):
+            return []
+        return Rejects.of(self._name, block.text, block.scan.unparsed, block.offset, block.line)
 
     def parts(
         self, fields: Sequence[pa.Array], count: int, rejects: Sequence[Reject], block: Block | None = None
