@@ -83,19 +83,5 @@ def _from_arrow(array: pa.Array) -> KeyColumn:
 
 def _joined(parts: list[KeyColumn]) -> KeyColumn:
     """The tuples of the parts' keys."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    def binary(offsets: np.ndarray, data: Any) -> pa.Array:
-        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
-        return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
-
-    pieces = []
-    steps = np.arange(parts[0].size + 1, dtype=np.int64)
-    for part in parts:
-        frames = np.empty(part.size, [("length", "<u4"), ("tag", "u1")])
-        frames["length"], frames["tag"] = part.lengths(), part.tag
-        pieces += [binary(steps * 5, frames.view(np.uint8)), binary(part.offsets, part.data)]
-    return _from_arrow(pc.binary_join_element_wise(*pieces, binary(steps[:2] * 0, b"")[0]))._replace(
-        tag=ord("t")
-    )
+    offsets, data = kernels.load("tuples").join(*parts)
+    return KeyColumn(np.frombuffer(offsets, np.int64), data, ord("t"))
