@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-import heapq
 from itertools import repeat
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from beam_sketch import kernels
 from beam_sketch.kernels.column import KeyColumn
-from beam_sketch.model.keys import decode, key_order
+from beam_sketch.model.keys import decode
 from beam_sketch.model.ranking import Estimate
+
+if TYPE_CHECKING:
+    from beam_sketch.kernels.twin import leaders as kernel
+else:
+    kernel = kernels.load("leaders")
 
 
 class Rows(NamedTuple):
@@ -41,17 +46,17 @@ class Rows(NamedTuple):
 
     def leaders(self, k: int) -> tuple[tuple[Estimate, ...], int]:
         """Up to `k` non-zero rows by falling |count| and then by key, and the most that another row allows."""
-        sizes = np.abs(self.counts)
-        close = np.flatnonzero(sizes >= max(1, kth_largest(sizes, k)))
-        orders = map(key_order, map(decode, self.keys.names(close)))
-        best = heapq.nsmallest(k, zip((-sizes[close]).tolist(), orders, close.tolist(), strict=True))
-        shown = np.array([position for _, _, position in best], np.int64)
-        return tuple(self.estimates(shown)), int(np.delete(self.most(), shown).max(initial=0))
+        counts, lower, upper = (np.ascontiguousarray(each, np.int64) for each in self[1:4])
+        rows, unlisted = kernel.pick(self.keys, counts, lower, upper, k)
+        new, certain = tuple.__new__, self.certain  # A third of the cost of calling the class.
+        shown = [new(Estimate, (decode(name), count, low, high, certain)) for name, count, low, high in rows]
+        return tuple(shown), unlisted
 
 
 def kth_largest(values: np.ndarray, k: int) -> int:
     """The k-th largest value, or 0 where there are fewer."""
-    return int(np.partition(values, -k)[-k]) if k <= len(values) else 0
+    # `partition` is many times slower where most values are equal, as counts are.
+    return int(np.sort(values)[-k]) if k <= len(values) else 0
 
 
 def largest(values: np.ndarray, count: int) -> np.ndarray:
