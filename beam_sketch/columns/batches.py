@@ -88,73 +88,126 @@ def batches_of(
         kept = both(kept, ~lacking)
     for column in (*keys, *groups):
         _check_length(column, kept)
-    cuts = list(_cuts(columns, timing, rejects, late, passed, kept, outside))
-    own_times = times if binding.timed else columns.known_times() if wide else None
-    if wide:
-        parts = _whole(columns, binding, [cut.rows for cut in cuts], kept)
+    if timing.window is None:
+        rows, cuts = _one_cut(columns, timing, rejects, passed, kept)
     else:
-        parts = (_joined(keys, cut.rows) for cut in cuts)
-    for (start, rows, records, span), part in zip(cuts, parts, strict=True):
+        rows, cuts = _windows(columns, timing.window, rejects, late, passed, kept, outside)
+    if not cuts:
+        return
+    own_times = times if binding.timed else columns.known_times() if wide else None
+    # Each column is picked once for all the windows, which then take a stretch each.
+    if wide:
+        from beam_sketch.columns.whole import whole_records
+
+        values = whole_records(columns, binding, rows, kept)
+    else:
+        values = _joined(keys, rows)
+    labels, stop = _joined(groups, rows) if groups else None, 0
+    if rows is not None:
+        weights, own_times = (each if each is None else each[rows] for each in (weights, own_times))
+    for start, records, span in cuts:
+        part = slice(stop, stop := stop + records.counted)
         yield (
             start,
             Batch(
-                part,
-                weights if weights is None or rows is None else weights[rows],
-                _joined(groups, rows) if groups else None,
+                values.slice(part.start, records.counted),
+                None if weights is None else weights[part],
+                None if labels is None else labels.slice(part.start, records.counted),
                 records=records,
                 definition=binding.definition,
                 span=span,
-                times=own_times if own_times is None or rows is None else own_times[rows],
+                times=None if own_times is None else own_times[part],
             ),
         )
 
 
-class _Cut(NamedTuple):
-    """A window's start, the positions of its counted records or None for all, its account and its span."""
-
-    start: int | None
-    rows: np.ndarray | None
-    records: Records
-    span: tuple[int, int] | None
+# A window's start, its account and its span.
+_Cut = tuple[int | None, Records, tuple[int, int] | None]
+# The positions of the counted records by window, or None for all in their own order; and the windows.
+_Cuts = tuple[np.ndarray | None, list[_Cut]]
 
 
-def _cuts(
+def _one_cut(
+    columns: NamedColumns, timing: Timing, rejects: Sequence[Reject], passed: Mask, kept: Mask
+) -> _Cuts:
+    count = columns.count
+    through, counted = (count if each is None else int(np.count_nonzero(each)) for each in (passed, kept))
+    records = Records(
+        counted, count - through, through - counted, len(rejects), 0, tuple(rejects[:MAX_EXAMPLES])
+    )
+    rows = None if kept is None or counted == count else np.flatnonzero(kept)
+    return rows, [(None, records, columns.span(kept) if timing.spanned else None)] if records.read else []
+
+
+def _windows(
     columns: NamedColumns,
-    timing: Timing,
+    window: int,
     rejects: Sequence[Reject],
     late: Late | None,
     passed: Mask,
     kept: Mask,
     outside: Mask,
-) -> Iterator[_Cut]:
-    count, examples = columns.count, tuple(rejects[:MAX_EXAMPLES])
-    if timing.window is None:
-        through, counted = (count if each is None else int(np.count_nonzero(each)) for each in (passed, kept))
-        records = Records(counted, count - through, through - counted, len(rejects), 0, examples)
-        if records.read:
-            rows = None if kept is None or counted == count else np.flatnonzero(kept)
-            yield _Cut(None, rows, records, columns.span(kept) if timing.spanned else None)
-        return
-
-    passed = np.ones(count, bool) if passed is None else passed
-    kept = passed if kept is None else kept
+) -> _Cuts:
     times, untimed = columns.times(kept)
     if outside is not None:  # No window opens for a record that is out of range.
         untimed = untimed | outside
     overdue = 0
     if late is not None:
         behind = np.flatnonzero(~untimed)[late(times[~untimed])]
-        untimed, overdue = untimed.copy(), int(np.count_nonzero(kept[behind]))
+        untimed, overdue = (
+            untimed.copy(),
+            len(behind) if kept is None else int(np.count_nonzero(kept[behind])),
+        )
         untimed[behind] = True
-    for start, rows in _by_window(times, untimed, timing.window):
-        chosen, through = rows[kept[rows]], int(np.count_nonzero(passed[rows]))
-        records = Records(len(chosen), len(rows) - through, through - len(chosen))
-        span = (int(times[chosen].min()), int(times[chosen].max())) if len(chosen) else None
-        yield _Cut(start, None if len(chosen) == count else chosen, records, span)
-    if rejects or untimed.any():
-        filtered, missing = (int(np.count_nonzero(untimed & each)) for each in (~passed, passed))
-        records = Records(0, filtered, missing - overdue, len(rejects), overdue, examples)
-        yield _Cut(None, np.zeros(0, np.intp), records, None)
+    apart = int(np.count_nonzero(untimed))
+    rows, starts, bounds = _by_window(times, np.flatnonzero(~untimed) if apart else None, window)
+    sizes = np.diff(bounds)
+    through, counted = (sizes if each is None else _counts(each, rows, bounds) for each in (passed, kept))
+    if kept is not None and not np.array_equal(counted, sizes):
+        rows = np.flatnonzero(kept) if rows is None else rows[kept[rows]]
+    accounts = map(Records, counted.tolist(), (sizes - through).tolist(), (through - counted).tolist())
+    spans = _spans(times if rows is None else times[rows], counted)
+    cuts: list[_Cut] = list(zip(starts, accounts, spans, strict=True))
+    if rejects or apart:
+        missing = apart if passed is None else int(np.count_nonzero(untimed & passed))
+        examples = tuple(rejects[:MAX_EXAMPLES])
+        cuts.append(
+            (None, Records(0, apart - missing, missing - overdue, len(rejects), overdue, examples), None)
+        )
+    return rows, cuts
+
+
+def _by_window(
+    times: np.ndarray, rows: np.ndarray | None, window: int
+) -> tuple[np.ndarray | None, list[int], np.ndarray]:
+    """These rows, or all, in the order of their windows. Then each window's start, and the bounds of its rows."""
+    times = times if rows is None else times[rows]
+    if not len(times):
+        return rows, [], np.zeros(1, np.intp)
+    first, last = int(times.min()) // window, int(times.max()) // window
+    if first == last:
+        return rows, [first * window], np.array([0, len(times)])
+    numbers = times // window
+    if (numbers[1:] < numbers[:-1]).any():
+        # numpy sorts 16-bit numbers by radix, in linear time.
+        order = np.argsort(
+            (numbers - first).astype(np.uint16) if last - first < 1 << 16 else numbers, kind="stable"
+        )
+        rows, numbers = order if rows is None else rows[order], numbers[order]
+    bounds = np.concatenate([[0], np.flatnonzero(numbers[1:] != numbers[:-1]) + 1, [len(numbers)]])
+    return rows, (numbers[bounds[:-1]] * window).tolist(), bounds
+
+
+def _counts(mask: np.ndarray, rows: np.ndarray | None, bounds: np.ndarray) -> np.ndarray:
+    """How many of each window's rows the mask holds."""
+    return np.diff(np.searchsorted(np.flatnonzero(mask if rows is None else mask[rows]), bounds))
+
+
+def _spans(times: np.ndarray, sizes: np.ndarray) -> list[tuple[int, int] | None]:
+    """The earliest and the latest of each stretch of times, given their sizes."""
+    firsts = (sizes.cumsum() - sizes)[sizes > 0]
+    ends = zip(*(each.reduceat(times, firsts).tolist() for each in (np.minimum, np.maximum)), strict=True)
+    return [next(ends) if size else None for size in sizes.tolist()]
 
 
 def unparsed_batch(query: Query, definition: Mapping[str, Any], records: Records) -> Batch:
@@ -162,23 +215,6 @@ def unparsed_batch(query: Query, definition: Mapping[str, Any], records: Records
     weights = None if query.weight is None else np.zeros(0, np.int64)
     groups = text_column([]) if query.group else None
     return Batch(text_column([]), weights, groups, records=records, definition=definition)
-
-
-def _whole(
-    columns: NamedColumns, binding: Binding, cuts: list[np.ndarray | None], kept: Mask
-) -> Iterator[pa.Array]:
-    """Each field is picked once for all the windows, which then take a stretch each."""
-    from beam_sketch.columns.whole import whole_records
-
-    if not cuts:
-        return
-    every = np.arange(columns.count)
-    picked = [every if rows is None else rows for rows in cuts]
-    rows = np.concatenate(picked)
-    records, start = whole_records(columns, binding, None if np.array_equal(rows, every) else rows, kept), 0
-    for size in map(len, picked):
-        yield records.slice(start, size)
-        start += size
 
 
 def _joined(columns: Sequence[pa.Array], rows: np.ndarray | None) -> pa.Array:
@@ -194,15 +230,3 @@ def _check_length(column: pa.Array, kept: Mask) -> None:
         for row in np.flatnonzero(both(kept, np.diff(offsets_of(column)) > MAX_KEY_BYTES)):
             reason = f"the key is longer than the limit of {MAX_KEY_BYTES >> 20} MiB. Choose a shorter field."
             raise BadValue(int(row), reason)
-
-
-def _by_window(times: np.ndarray, untimed: np.ndarray, window: int) -> list[tuple[int, np.ndarray]]:
-    rows = np.flatnonzero(~untimed)
-    if not len(rows):
-        return []
-    starts = times[rows] // window * window
-    if (starts[1:] < starts[:-1]).any():
-        order = np.argsort(starts, kind="stable")
-        rows, starts = rows[order], starts[order]
-    cuts = np.flatnonzero(starts[1:] != starts[:-1]) + 1
-    return list(zip([int(starts[0]), *starts[cuts].tolist()], np.split(rows, cuts), strict=True))

@@ -20,7 +20,8 @@ from __future__ import annotations
 import re
 import time
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -40,11 +41,16 @@ from beam_sketch.columns.values import (
     text_column,
 )
 from beam_sketch.columns.zones import find_zone, named_offset, offsets
+from beam_sketch.kernels.form import Form
 from beam_sketch.model.errors import SketchError
 
 _SECOND = 1_000_000
 _DAY = 86_400
 _MANY = 1000
+_MOST_SHAPES = 32  # Each costs a pass over the rows that are left.
+_COMPACT = (8, 12, 14, 17)  # So many digits may spell a date.
+_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
+_ABSOLUTE, _LOCAL = 1, 2  # The kernel's marks. A local time is by a clock whose offset changes.
 _YEARS = range(1000, 9900)  # Leaves room for the longest window before Python's dates end.
 _SECONDS = (-30_610_224_000, 250_246_627_200)  # The same years.
 _ORDERS = {
@@ -152,14 +158,86 @@ class Clock:
         if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
             return self._typed(column)
         text = spans(column)
-        if len(column) >= _MANY and not column.null_count:
+        micros, states = self._ordinary(text)
+        if column.null_count:
+            states[~text.present], micros[~text.present] = _MISSING, 0
+        if states.max(initial=_OK) == _UNREADABLE:
+            rest = np.flatnonzero(states == _UNREADABLE)
+            micros[rest], states[rest] = self._judged(take(from_spans(text.offsets, text.data), rest))
+        return micros, states
+
+    def _judged(self, column: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+        text = spans(column)
+        if len(column) >= _MANY:
             # A busy log repeats each time, which is then read once.
             firsts = np.frombuffer(kernels.load("texts").runs(text.offsets, text.data), np.int32)
             if len(firsts) * 2 <= len(column):
-                micros, states = self._text(spans(take(from_spans(text.offsets, text.data), firsts)))
+                micros, states = self._text(spans(take(column, firsts)))
                 lengths = np.diff(firsts, append=len(column))
                 return micros.repeat(lengths), states.astype(np.uint8).repeat(lengths)
         return self._text(text)
+
+    def _ordinary(self, text: Spans) -> tuple[np.ndarray, np.ndarray]:
+        """Reads in the kernel, a shape at a time. What needs judging stays unreadable, for `_judged`."""
+        micros, marks = np.zeros(len(text.present), np.int64), np.zeros(len(text.present), np.uint8)
+        read_shape, now, local = kernels.load("times").read_shape, self._now() // _DAY * _DAY, False
+        rows: np.ndarray | None = None
+        for _ in range(_MOST_SHAPES if len(marks) else 0):
+            first = 0 if rows is None else rows[0]
+            shape = text.value(first)[:MAX_LENGTH].translate(_ZEROS)
+            form, mark = _form(self.timezone, self.year, now, self.orders, self.serial, shape)
+            local |= mark == _LOCAL
+            rows = np.frombuffer(
+                read_shape(text.offsets, text.data, rows, shape, form, micros, marks), np.int32
+            )
+            if len(rows) and rows[0] == first:  # It is too long for a time.
+                rows = rows[1:]
+            if not len(rows):
+                break
+        if local:
+            where: Any = slice(None) if (marks == _LOCAL).all() else marks == _LOCAL
+            micros[where] -= offsets(find_zone(self.timezone), micros[where] // _SECOND) * _SECOND
+        return micros, (marks == 0).view(np.uint8) * np.uint8(_UNREADABLE)
+
+    def _form(self, spelling: Spelling) -> Form | None:
+        """None where even an ordinary time needs judging."""
+        places, width, scale = dict(spelling.places), spelling.width("epoch"), 6
+        form = Form(places, first_year=_YEARS.start, last_year=_YEARS.stop - 1, mark=_ABSOLUTE)
+        if width in _COMPACT:
+            return (dated := self._form(_compact(spelling))) and dated._replace(
+                first_year=1900, last_year=2099
+            )
+        if width:
+            scale, start = _scale(width), places["epoch"][0]
+            places["epoch"] = start, start + (width - 3 if width > 17 else width)
+        if "fraction" in places:
+            start, stop = places["fraction"]
+            places["fraction"] = start, min(stop, start + scale)
+        if width:
+            return None if self.serial and width == 5 else form._replace(scale=scale)
+        if spelling.width("first"):
+            two_digits = all(spelling.width(name) == 2 for name in _ORDERS["ymd"])
+            orders = [order for order in self.orders if two_digits or order != "ymd"]
+            if len(orders) != 1:
+                return None
+            places.update(zip(("year", "month", "day"), map(places.pop, _ORDERS[orders[0]]), strict=True))
+        elif not spelling.width("year"):
+            latest = self._now() // _DAY + 2
+            year = self.year or time.gmtime(latest * _DAY).tm_year
+            form = form._replace(year=year, last_day=form.last_day if self.year else latest)
+        form = form._replace(
+            month=spelling.month or 0, half=" ap".index(spelling.half or " "), sign=spelling.sign
+        )
+        if spelling.sign:
+            return form
+        zone = find_zone(self.timezone)
+        if spelling.zone:
+            offset = named_offset(spelling.zone, zone, self.year or self._this_year())
+            return None if offset is None else form._replace(offset=offset)
+        fixed = zone.utcoffset(None)
+        return (
+            form._replace(mark=_LOCAL) if fixed is None else form._replace(offset=int(fixed.total_seconds()))
+        )
 
     def _text(self, text: Spans) -> tuple[np.ndarray, np.ndarray]:
         micros = np.zeros(len(text.present), np.int64)
@@ -203,20 +281,12 @@ class Clock:
 
     def _epoch(self, spelling: Spelling, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         width = spelling.width("epoch")
-        scale = 6 if width <= 11 else 3 if width <= 14 else 0
+        scale = _scale(width)
         micros = spelling.number(rows, "epoch", digits=width - 3 if width > 17 else width) * 10**scale
         micros += _fraction(spelling, rows) // 10 ** (6 - scale) * (width <= 17)
         states = np.full(len(rows), _SERIAL if self.serial and width == 5 else _OK)
-        if width in (8, 12, 14, 17):
-            start = spelling.places["epoch"][0]
-            cuts = {"year": 0, "month": 4, "day": 6, "hour": 8, "minute": 10, "second": 12}
-            places = {
-                name: (start + at, start + (at + 2 if at else 4)) for name, at in cuts.items() if at < width
-            }
-            places["fraction"] = (
-                (start + 14, start + 17) if width == 17 else spelling.places.get("fraction", (0, 0))
-            )
-            compact = replace(spelling, places=places)
+        if width in _COMPACT:
+            compact = _compact(spelling)
             dated, dated_states = self._calendar(compact, rows)
             century = compact.number(rows, "year", digits=2)
             micros = np.where((dated_states == _OK) & (century >= 19) & (century <= 20), dated, micros)
@@ -307,13 +377,37 @@ def looks_like_time(text: str | bytes) -> bool:
     value = text.encode("utf-8", "replace") if isinstance(text, str) else text
     if len(value) > MAX_LENGTH:
         return False
-    spelling = spelling_of(value.translate(bytes.maketrans(b"123456789", b"0" * 9)))
+    spelling = spelling_of(value.translate(_ZEROS))
     if spelling is None:
         return False
     micros, states = Clock()._read(text_column([value]))
     if spelling.width("epoch"):
         return bool(10**15 <= micros[0] < 3 * 10**15)
     return bool(states[0] != _UNREADABLE and (states[0] != _FAR or b"9999" in value))
+
+
+@lru_cache(maxsize=1024)
+def _form(
+    timezone: str | None, year: int | None, now: int, orders: tuple[str, ...], serial: bool, shape: bytes
+) -> tuple[bytes, int]:
+    """How the kernel reads a shape on such a clock, and its mark."""
+    spelling = spelling_of(shape)
+    form = (spelling and Clock(timezone, year, now, orders, serial)._form(spelling)) or Form({})
+    return form.packed(), form.mark
+
+
+def _scale(width: int) -> int:
+    """An epoch number of so many digits counts in units of 10^scale microseconds, or finer."""
+    return 6 if width <= 11 else 3 if width <= 14 else 0
+
+
+def _compact(spelling: Spelling) -> Spelling:
+    """An epoch number's digits as a date's."""
+    (start, stop), width = spelling.places["epoch"], spelling.width("epoch")
+    cuts = {"year": 0, "month": 4, "day": 6, "hour": 8, "minute": 10, "second": 12}
+    places = {name: (start + at, start + (at + 2 if at else 4)) for name, at in cuts.items() if at < width}
+    places["fraction"] = (start + 14, stop) if width == 17 else spelling.places.get("fraction", (0, 0))
+    return replace(spelling, places=places)
 
 
 def _fraction(spelling: Spelling, rows: np.ndarray) -> np.ndarray:

@@ -58,8 +58,11 @@ def offsets(zone: tzinfo, local: np.ndarray) -> np.ndarray | int:
     fixed = zone.utcoffset(None)
     if fixed is not None:
         return int(fixed.total_seconds())
-    minutes, which = np.unique(local // 60, return_inverse=True)
-    return np.array([_offset(zone, minute) for minute in minutes.tolist()], np.int64)[which]
+    every = local // 60
+    firsts = np.flatnonzero(np.append(len(every) > 0, every[1:] != every[:-1]))  # A log repeats each minute.
+    minutes, which = np.unique(every[firsts], return_inverse=True)
+    found = np.array([_offset(zone, minute) for minute in minutes.tolist()], np.int64)
+    return found[which].repeat(np.diff(firsts, append=len(every)))
 
 
 def named_offset(abbreviation: str, zone: tzinfo, year: int) -> int | None:
