@@ -74,3 +74,28 @@ def test_sixty_four_names_are_taken_in_one_scan(kernel):
 def test_a_block_that_ends_inside_a_line_is_refused(kernel):
     with pytest.raises(ValueError, match="end in LF"):
         kernel.scan(exact(b'{"a":"'), (b"a",), False, 9)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_line_is_read_the_same_after_others_like_it(seed):
+    rng = random.Random(seed)
+    parsed = unparsed = 0
+    for _ in range(60 * ROUNDS):
+        usual = [value(rng, 0, "{") for _ in range(2)]
+        usual.append(b'{"a":%s,"b":[%s,%s]}' % (usual[0], usual[0], usual[1]))
+        block = b"".join(damaged(rng, rng.choice(usual), MARKS) + b"\n" for _ in range(30))
+        found = native.scan(exact(block), NAMES, False, 256)
+        assert found == twin.scan(block, NAMES, False, 256), block
+        assert native.leaves(exact(block), False, 256) == twin.leaves(block, False, 256), block
+        parsed, unparsed = parsed + len(found[2]) // 8, unparsed + len(found[3]) // 8
+    assert min(parsed, unparsed) > 300
+
+
+@pytest.mark.parametrize("form", ["k%d", "a_name_that_differs_%04d_only_in_its_middle"])
+def test_more_members_than_can_be_remembered_are_told_apart(form):
+    rng = random.Random(0)
+    keys = [form % number for number in range(1500)]
+    records = [{key: {rng.choice(keys): 1, "a": key} for key in rng.sample(keys, 3)} for _ in range(700)]
+    block = "".join(json.dumps(record) + "\n" for record in records).encode()
+    names = tuple(f"{key}.a".encode() for key in keys[:20])
+    assert native.scan(exact(block), names, False, 9) == twin.scan(block, names, False, 9)

@@ -1,13 +1,13 @@
 /* Validates JSON Lines and takes values by dotted path. twin/jsonlines.py states the contract. */
 #include "cells.h"
 #include "leaves.h"
+#include "tokens.h"
 
 enum { MAX_NAMES = 64 };   /* The names that may still match below a value are the bits of one word. */
 enum { MAX_DEPTH = 1000 }; /* Containers are parsed by recursion. */
 enum { RECORD_SEPARATOR = 0x1E };
-
-/* UTF-16's pairs. Python writes an invalid byte as the low surrogate that ends in it. */
-enum { HIGH_SURROGATE = 0xD800, LOW_SURROGATE = 0xDC00, SURROGATE_BITS = 10, FIRST_PAIRED = 0x10000 };
+enum { WORD = sizeof(uint64_t), HEAD = 2 * WORD };
+enum { MOST_MEMBERS = 1024, SLOT_BITS = 11, MOST_PROBES = 8 };
 
 typedef struct {
     Text text;
@@ -15,248 +15,175 @@ typedef struct {
     Text start, end; /* The last value with this path in the current line. */
 } Field;
 
+/* A place in a record: the `live` names agree with the path to it, which is `matched` bytes long. */
+typedef struct { uint64_t live; size_t matched; } Path;
+
+/* Records are alike, so a member's name is checked and looked up once, and then only recognised. Its text runs
+   from the brace or the end of the value before it, up to its own value. No result depends on what is remembered. */
+typedef struct Member {
+    uint64_t head[2], mask[2]; /* The text's first bytes. */
+    size_t size;
+    struct Member *next, *first; /* Which member last came after it, and which first inside it. */
+    uint64_t here;               /* The names whose value it is. */
+    Text text;
+    Path at, below;
+} Member;
+
 typedef struct {
-    Text end;
+    Block block;
     Field names[MAX_NAMES];
     int count, max_depth;
     bool too_deep;
     Buffer *key;
+    Member *members; /* The first is like no text, and stands for none. */
+    uint16_t known, slots[1 << SLOT_BITS];
 } Parser;
 
-/* So many hexadecimal digits, or -1. It stops at the first that is none, so never passes the LF. */
-static int hex(Text p, int count) {
-    int value = 0;
-    for (int i = 0; i < count; i++) {
-        int digit = hex_digit(p[i]);
-        if (digit < 0) return -1;
-        value = value << 4 | digit;
-    }
-    return value;
+INLINE uint64_t word_at(Text p) {
+    uint64_t word;
+    memcpy(&word, p, WORD);
+    return word;
 }
 
-static inline Text past_blanks(Text p) {
-    while (*p <= ' ' && (*p == ' ' || *p == '\t' || *p == '\r')) p++;
-    return p;
+INLINE bool is_at(const Member *member, Text p, Text end) {
+    if ((size_t)(end - p) < member->size + HEAD) return false;
+    if (((word_at(p) & member->mask[0]) ^ member->head[0]) | ((word_at(p + WORD) & member->mask[1]) ^ member->head[1]))
+        return false;
+    for (size_t stop = member->size; stop > HEAD; stop -= WORD)
+        if (word_at(p + stop - WORD) != word_at(member->text + stop - WORD)) return false;
+    return true;
 }
 
-static inline Text next_special(Text p, Text end MAYBE_UNUSED) {
-#ifdef VECTORS
-    for (; end - p >= 16; p += 16) {
-        __m128i bytes = _mm_loadu_si128((const __m128i *)p);
-        __m128i marks =
-            _mm_or_si128(_mm_cmpeq_epi8(bytes, _mm_set1_epi8('"')), _mm_cmpeq_epi8(bytes, _mm_set1_epi8('\\')));
-        __m128i controls = _mm_cmpeq_epi8(_mm_min_epu8(bytes, _mm_set1_epi8(' ' - 1)), bytes);
-        unsigned found = (unsigned)_mm_movemask_epi8(_mm_or_si128(marks, controls));
-        if (found) return p + __builtin_ctz(found);
-    }
-#endif
-    while (*p != '"' && *p != '\\' && *p >= ' ') p++;
-    return p;
-}
-
-/* From an opening quote to just past the closing one, or NULL. */
-static inline Text past_string(Text p, Text end, bool *escaped) {
-    for (p++;; *escaped = true) {
-        p = next_special(p, end);
-        if (*p == '"') return p + 1;
-        if (*p != '\\') return NULL;
-        if (p[1] == 'u' && hex(p + 2, 4) >= 0)
-            p += 6;
-        else if (p[1] == 'x' && hex(p + 2, 2) >= 0)
-            p += 4;
-        else if (p[1] && strchr("\"\\/bfnrt", p[1]))
-            p += 2;
-        else
-            return NULL;
-    }
-}
-
-static inline Text past_digits(Text p) {
-    if (!is_digit(*p)) return NULL;
-    while (is_digit(*p)) p++;
-    return p;
-}
-
-static inline Text past_word(Text p, const char *word) {
-    for (; *word; word++, p++)
-        if (*p != (byte)*word) return NULL;
-    return p;
-}
-
-static inline Text past_number(Text p) {
-    p += *p == '-';
-    if (*p == 'I') return past_word(p, "Infinity");
-    p = *p == '0' ? p + 1 : past_digits(p);
-    if (p && *p == '.') p = past_digits(p + 1);
-    if (p && (*p | LOWER_CASE) == 'e') p = past_digits(p + 1 + (p[1] == '+' || p[1] == '-'));
-    return p;
-}
-
-static const char LETTERS[] = "\"\\bfnrt/", MEANINGS[] = "\"\\\b\f\n\r\t/";
-
-/* Writes the character of the valid escape at *from, in at most half as many bytes again. Inside an
-   object or array (`nested`), what JSON must escape stays escaped. */
-static byte *write_escape(Text *from, byte *to, bool nested) {
-    Text p = *from;
-    const int digits = p[1] == 'u' ? 4 : p[1] == 'x' ? 2 : 0;
-    int code = digits ? hex(p + 2, digits) : MEANINGS[strchr(LETTERS, p[1]) - LETTERS];
-    if (digits == 2 && code >= 0x80) code += LOW_SURROGATE;
-    p += 2 + digits;
-    if (code >= HIGH_SURROGATE && code < LOW_SURROGATE && p[0] == '\\' && p[1] == 'u' &&
-        hex(p + 2, 4) >> SURROGATE_BITS == LOW_SURROGATE >> SURROGATE_BITS) {
-        code = FIRST_PAIRED + ((code - HIGH_SURROGATE) << SURROGATE_BITS) + (hex(p + 2, 4) - LOW_SURROGATE);
-        p += 6;
-    }
-    *from = p;
-    if (nested && (code < ' ' || code == '"' || code == '\\')) {
-        const char *meaning = code ? strchr(MEANINGS, code) : NULL;
-        *to++ = '\\';
-        if (meaning) {
-            *to++ = (byte)LETTERS[meaning - MEANINGS];
-        } else {
-            memcpy(to, code < 16 ? "u000" : "u001", 4);
-            to[4] = (byte)"0123456789abcdef"[code & 15];
-            to += 5;
-        }
-    } else if (code < 0x80 || (code >= LOW_SURROGATE + 0x80 && code <= LOW_SURROGATE + 0xFF)) {
-        *to++ = (byte)code;
-    } else {
-        int more = code < 0x800 ? 1 : code < FIRST_PAIRED ? 2 : 3;
-        *to++ = (byte)(0xFF80 >> more | code >> 6 * more);
-        while (more--) *to++ = (byte)(0x80 | (code >> 6 * more & 0x3F));
-    }
-    return to;
-}
-
-/* Appends a valid value: a string's characters, or else compact JSON. */
-static void write_value(Buffer *text, Text p, Text end) {
-    bool nested = *p != '"', quoted = !nested;
-    if (quoted) {
-        p++, end--;
-        if (!memchr(p, '\\', (size_t)(end - p))) {
-            append(text, p, (size_t)(end - p));
-            return;
-        }
-    }
-    byte *to = reserve(text, (size_t)(end - p) / 2 * 3 + 1);
-    if (!to) return;
-    while (p < end) {
-        if (*p == '\\') {
-            to = write_escape(&p, to, nested);
-            continue;
-        }
-        quoted ^= *p == '"';
-        *to = *p;
-        to += quoted | (*p++ > ' ');
-    }
-    text->size = (size_t)(to - text->data);
-}
-
-/* A copy of fixed size needs no call. What follows overwrites the excess. */
-INLINE void append_short(Buffer *text, Text p, Text end, Text limit) {
-    enum { SHORT = 32 };
-    if (end - p > SHORT || limit - p < SHORT) append(text, p, (size_t)(end - p));
-    else if (reserve(text, SHORT)) memcpy(text->data + text->size, p, SHORT), text->size += (size_t)(end - p);
-}
-
-static Text past_container(Parser *parser, Text p, uint64_t live, size_t matched, int depth);
-
-/* A member's value. The `live` names agree with the path so far, which is `matched` bytes long. */
-static inline Text past_member(Parser *parser, Text p, Text key, size_t size, uint64_t live, size_t matched,
-                               int depth) {
-    uint64_t here = 0, below = 0;
-    for (int i = 0; i < parser->count && live >> i; i++) {
+/* Works out which names a member or an item with this key has the value of, and which may lie below it. */
+static void match_names(const Parser *parser, Member *member, Path at, Text key, size_t size) {
+    member->at = at, member->here = 0, member->below = (Path){0, at.matched + size + 1};
+    member->next = member->first = parser->members;
+    for (int i = 0; i < parser->count && at.live >> i; i++) {
         const Field *name = &parser->names[i];
-        size_t rest = name->size - matched;
-        if (!(live >> i & 1) || rest < size || (rest > size && name->text[matched + size] != '.')) continue;
-        if (size && (*key != name->text[matched] || memcmp(key, name->text + matched, size))) continue;
-        *(rest == size ? &here : &below) |= (uint64_t)1 << i;
+        size_t rest = name->size - at.matched;
+        if (!(at.live >> i & 1) || rest < size || (rest > size && name->text[at.matched + size] != '.')) continue;
+        if (size && (*key != name->text[at.matched] || memcmp(key, name->text + at.matched, size))) continue;
+        *(rest == size ? &member->here : &member->below.live) |= (uint64_t)1 << i;
     }
-    Text end;
-    bool escaped;
-    switch (*p) {
-        case '"': end = past_string(p, parser->end, &escaped); break;
-        case '{':
-        case '[': end = past_container(parser, p, below, matched + size + 1, depth + 1); break;
-        case 't': end = past_word(p, "true"); break;
-        case 'f': end = past_word(p, "false"); break;
-        case 'n': end = past_word(p, "null"); break;
-        case 'N': end = past_word(p, "NaN"); break;
-        default: end = past_number(p);
-    }
-    for (int i = 0; here; i++, here >>= 1)
-        if (here & 1) parser->names[i].start = p, parser->names[i].end = end;
-    return end;
 }
 
-static Text past_container(Parser *parser, Text p, uint64_t live, size_t matched, int depth) {
-    if (depth > parser->max_depth) {
-        parser->too_deep = true;
-        return NULL;
-    }
-    byte close = *p == '{' ? '}' : ']', digits[sizeof "4294967295"];
-    p = past_blanks(p + 1);
-    if (*p == close) return p + 1;
-    for (uint32_t index = 0;; index++) {
-        Text key = NULL;
-        size_t size = 0;
-        if (close == '}') {
-            bool escaped = false;
-            Text after = *p == '"' ? past_string(p, parser->end, &escaped) : NULL;
-            if (!after) return NULL;
-            key = p + 1, size = (size_t)(after - p) - 2;
-            if (escaped && live) {
-                parser->key->size = 0;
-                write_value(parser->key, p, after);
-                key = parser->key->data, size = parser->key->size;
-            }
-            p = past_blanks(after);
-            if (*p != ':') return NULL;
-            p = past_blanks(p + 1);
-        } else if (live) {
-            uint32_t rest = index;
-            do digits[sizeof digits - ++size] = (byte)('0' + rest % 10);
-            while (rest /= 10);
-            key = digits + sizeof digits - size;
+/* The member whose text starts at `text` and has its brace or comma at p; or NULL. One that cannot be
+   remembered is put in `spare`. */
+APART Member *find_member(Parser *parser, Text text, Text p, Path at, Member *spare) {
+    static const byte ones[2 * HEAD] = {255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255};
+    const Block *block = &parser->block;
+    Text key = past_blanks(p + 1), after = *key == '"' ? past_string(block, key) : NULL;
+    if (!after || *(p = past_blanks(after)) != ':') return NULL;
+    const size_t size = (size_t)(past_blanks(p + 1) - text);
+    Member *member = spare;
+    if ((size_t)(block->end - text) >= size + HEAD) {
+        Text mask = ones + (size < HEAD ? HEAD - size : 0);
+        const uint64_t head[2] = {word_at(text) & word_at(mask), word_at(text + WORD) & word_at(mask + WORD)};
+        const uint64_t last = size > HEAD ? word_at(text + size - WORD) : 0, odd = 0x9E3779B97F4A7C15;
+        const uint64_t hash = (((head[0] + at.matched) * odd ^ head[1]) * odd ^ last) * odd >> (64 - SLOT_BITS);
+        for (size_t probe = 0; member == spare && probe < MOST_PROBES; probe++) {
+            uint16_t *slot = &parser->slots[hash ^ probe];
+            Member *seen = parser->members + *slot;
+            if (!*slot && parser->known == MOST_MEMBERS) break;
+            if (!*slot) member = parser->members + (*slot = ++parser->known);
+            else if (seen->size == size && seen->at.live == at.live && seen->at.matched == at.matched &&
+                     is_at(seen, text, block->end))
+                return seen;
         }
-        p = past_member(parser, p, key, size, live, matched, depth);
-        if (!p) return NULL;
-        p = past_blanks(p);
-        if (*p == close) return p + 1;
-        if (*p != ',') return NULL;
-        p = past_blanks(p + 1);
+        memcpy(member->head, head, HEAD), memcpy(member->mask, mask, HEAD);
+    }
+    member->text = text, member->size = size;
+    if (!at.live || is_plain(block, key)) {
+        match_names(parser, member, at, key + 1, (size_t)(after - key) - 2);
+    } else {
+        parser->key->size = 0;
+        write_value(block, parser->key, key, after);
+        match_names(parser, member, at, parser->key->data, parser->key->size);
+    }
+    return member;
+}
+
+static Text past_object(Parser *parser, Text p, Member *holder, int depth);
+static Text past_array(Parser *parser, Text p, Member *holder, int depth);
+
+/* `block` is the parser's, in registers. */
+INLINE Text past_value(Parser *parser, const Block *block, Text p, Member *holder, int depth) {
+    if (*p == '"') return p = next_stop(block, p + 1), *p == '"' ? p + 1 : past_escapes(&parser->block, p);
+    if (*p == '{') return past_object(parser, p, holder, depth + 1);
+    if (*p == '[') return past_array(parser, p, holder, depth + 1);
+    return past_scalar(block, p);
+}
+
+INLINE void note_value(Parser *parser, uint64_t names, Text start, Text end) {
+    for (Field *name = parser->names; names; name++, names >>= 1)
+        if (names & 1) name->start = start, name->end = end;
+}
+
+INLINE bool may_open(Parser *parser, int depth) { return depth <= parser->max_depth || !(parser->too_deep = true); }
+
+static Text past_object(Parser *parser, Text p, Member *holder, int depth) {
+    if (!may_open(parser, depth)) return NULL;
+    const Block block = parser->block;
+    for (Member **guess = &holder->first, spare;;) {
+        Member *member = *guess;
+        if (!is_at(member, p, block.end)) {
+            const bool opening = guess == &holder->first;
+            Text next = past_blanks(p + opening);
+            if (*next == '}') return next + 1;
+            if (!opening && *next != ',') return NULL;
+            if (!(member = find_member(parser, p, opening ? p : next, holder->below, &spare))) return NULL;
+            if (member != &spare) *guess = member;
+        }
+        Text value = p + member->size;
+        if (*value != '"') value = past_blanks(value);
+        if (!(p = past_value(parser, &block, value, member, depth))) return NULL;
+        note_value(parser, member->here, value, p);
+        if (*p == '}') return p + 1;
+        guess = &member->next;
+    }
+}
+
+static Text past_array(Parser *parser, Text p, Member *holder, int depth) {
+    if (!may_open(parser, depth)) return NULL;
+    if (*(p = past_blanks(p + 1)) == ']') return p + 1;
+    for (uint32_t index = 0;; index++, p = past_blanks(p + 1)) {
+        Member item;
+        item.here = 0;
+        if (holder->below.live) {
+            byte digits[sizeof "4294967295"], *end = digits + sizeof digits, *start = end;
+            for (uint32_t rest = index; rest || start == end; rest /= 10) *--start = (byte)('0' + rest % 10);
+            match_names(parser, &item, holder->below, start, (size_t)(end - start));
+        }
+        Text value = p;
+        if (!(p = past_value(parser, &parser->block, p, holder->below.live ? &item : holder, depth))) return NULL;
+        note_value(parser, item.here, value, p);
+        if (*(p = past_blanks(p)) != ',') return *p == ']' ? p + 1 : NULL;
     }
 }
 
 /* Lists an object's values, and those of the objects in it. The parser's `key` holds its own path, and a dot. */
-static Text list_object(Parser *parser, Text p, Leaves *list, Buffer *text, int depth) {
-    if (depth > parser->max_depth) {
-        parser->too_deep = true;
-        return NULL;
-    }
+static Text list_object(Parser *parser, Text p, Member *record, Leaves *list, Buffer *text, int depth) {
+    if (!may_open(parser, depth)) return NULL;
+    const Block *block = &parser->block;
     Buffer *path = parser->key;
     const size_t above = path->size;
     p = past_blanks(p + 1);
     if (*p == '}') return p + 1;
     for (;; p = past_blanks(p + 1)) {
-        bool escaped = false;
-        Text key = p, after = *p == '"' ? past_string(p, parser->end, &escaped) : NULL, end;
+        Text key = p, after = *p == '"' ? past_string(block, p) : NULL, end;
         if (!after || *(p = past_blanks(after)) != ':') return NULL;
         p = past_blanks(p + 1);
-        const bool opens = *p == '{' && *past_blanks(p + 1) != '}', in_place = !above && !escaped && !opens;
+        const bool opens = *p == '{' && *past_blanks(p + 1) != '}', in_place = !above && !opens && is_plain(block, key);
         path->size = above;
-        if (!in_place) write_value(path, key, after);
+        if (!in_place) write_value(block, path, key, after);
         if (path->failed) return NULL;
         if (opens) {
             APPEND(path, byte, '.');
-            if (!(end = list_object(parser, p, list, text, depth + 1))) return NULL;
+            if (!(end = list_object(parser, p, record, list, text, depth + 1))) return NULL;
         } else {
-            escaped = false;
-            end = *p == '"' ? past_string(p, parser->end, &escaped) : past_member(parser, p, NULL, 0, 0, 0, depth);
-            if (!end) return NULL;
+            if (!(end = past_value(parser, block, p, record, depth))) return NULL;
             Span value = {(int32_t)text->size, 0};
-            if (escaped || *p == '[' || *p == '{') write_value(text, p, end);
-            else if (*p != 'n') append_short(text, p + (*p == '"'), end - (*p == '"'), parser->end);
+            if (*p != 'n') write_value(block, text, p, end);
             value = *p == 'n' ? (Span){-1, -1} : (Span){value.start, (int32_t)text->size};
             if (in_place) add_leaf(list, key + 1, (size_t)(after - key) - 2, value);
             else add_leaf(list, path->data, path->size, value);
@@ -265,6 +192,16 @@ static Text list_object(Parser *parser, Text p, Leaves *list, Buffer *text, int 
         if (*p == '}') return p + 1;
         if (*p != ',') return NULL;
     }
+}
+
+/* Readies a parser that has its names, and the member that stands for a whole record. */
+static bool start_parser(Held *held, Parser *parser, const Py_buffer *block, Buffer *out, Member *record) {
+    if (!(parser->members = hold(held, malloc((1 + MOST_MEMBERS) * sizeof(Member))))) return false;
+    parser->members[0] = (Member){.head = {1}};
+    const uint64_t all = parser->count ? UINT64_MAX >> (MAX_NAMES - parser->count) : 0;
+    *record = (Member){.first = parser->members, .below = {all, 0}};
+    parser->key = &out[SCRATCH];
+    return open_block(held, &parser->block, block);
 }
 
 static inline Text past_marks(Text p, bool listed, byte bracket) {
@@ -303,24 +240,23 @@ KERNEL(scan) {
         parser.names[parser.count] = (Field){(byte *)text, (size_t)size, NULL, NULL};
     }
     Buffer *out = start_scan(held, block, parser.count);
-    if (!out) return NULL;
+    Member record;
+    if (!out || !start_parser(held, &parser, block, out, &record)) return NULL;
 
     Text base = block->buf, line = base;
     Py_ssize_t newlines = 0;
-    uint64_t all = parser.count ? UINT64_MAX >> (MAX_NAMES - parser.count) : 0;
-    parser.end = base + block->len, parser.key = &out[SCRATCH];
     Py_BEGIN_ALLOW_THREADS
-    for (; line < parser.end; newlines++) {
+    for (; line < parser.block.end; newlines++) {
         Text p = line_start(line, listed);
         bool is_object = *p == '{';
         for (int i = 0; i < parser.count; i++) parser.names[i].start = NULL;
-        if (is_object) p = past_container(&parser, p, all, 0, 1);
+        if (is_object) p = past_object(&parser, p, &record, 1);
         if (parser.too_deep) break;
         bool parsed = end_line(&p, line, is_object, listed, block, out);
         for (int i = 0; parsed && i < parser.count; i++) {
             const Field *name = &parser.names[i];
             bool present = name->start && *name->start != 'n';
-            if (present) write_value(column_of(out, i) + TEXT, name->start, name->end);
+            if (present) write_value(&parser.block, column_of(out, i) + TEXT, name->start, name->end);
             end_cell(column_of(out, i), present);
         }
         line = p + 1;
@@ -337,19 +273,19 @@ KERNEL(leaves) {
     if (!PyArg_ParseTuple(args, "y*pi", block, &listed, &parser.max_depth)) return NULL;
     if (parser.max_depth > MAX_DEPTH) return PyErr_Format(PyExc_ValueError, "at most a depth of %d", MAX_DEPTH);
     Buffer *out = is_whole_lines(block) ? hold_buffers(held, LIST + LEAF_BUFFERS) : NULL;
-    if (!out) return NULL;
+    Member record;
+    if (!out || !start_parser(held, &parser, block, out, &record)) return NULL;
 
     Text base = block->buf, line = base;
     Py_ssize_t newlines = 0;
     Leaves list = {.in = out + LIST};
-    parser.end = base + block->len, parser.key = &out[SCRATCH];
     Py_BEGIN_ALLOW_THREADS
-    for (; line < parser.end && !parser.too_deep;) {
+    for (; line < parser.block.end && !parser.too_deep;) {
         Text p = line_start(line, listed);
         bool is_object = *p == '{';
         size_t written = out[VALUES].size;
         parser.key->size = 0;
-        if (is_object) p = list_object(&parser, p, &list, &out[VALUES], 1);
+        if (is_object) p = list_object(&parser, p, &record, &list, &out[VALUES], 1);
         bool parsed = !parser.too_deep && end_line(&p, line, is_object, listed, block, out);
         end_record(&list, parsed);
         if (!parsed) out[VALUES].size = written;
