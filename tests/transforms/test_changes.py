@@ -160,3 +160,13 @@ def test_reversible_sketches_name_light_changes_in_one_pass():
 def test_reversible_sketches_of_few_keys_know_what_is_new_and_gone():
     ranking = only(lambda p: sides(p, list("aab"), list("bddd")) | bs.Changes(3, bs.ReversibleSketch()))
     assert list(ranking) == [("d", 3, 3, 3, True, 0, 3, "new"), ("a", -2, -2, -2, True, 2, 0, "gone")]
+
+
+@pytest.mark.parametrize("compare", [bs.Changes(3), bs.Unmatched()])
+def test_a_comparison_with_no_groups_gives_its_account_too(compare):
+    def build(p):
+        return sides(p, [("a",), ("b",)], [("a",)]) | compare.with_records()
+
+    (ranking,), (account,) = panes(build)
+    assert [row.key for row in ranking.value] == [("b",)]
+    assert account.value == bs.Records(counted=3)

@@ -23,11 +23,11 @@ def accounts_of(inputs: Sequence[beam.PCollection], sliding: Any = None) -> beam
     if sliding is not None:
         accounts |= sliding if isinstance(sliding, beam.WindowInto) else beam.WindowInto(sliding)
     add = beam.CombineGlobally(_add_accounts).with_output_types(Records).without_defaults()
-    return or_default(accounts | "AddAccounts" >> add, Records())
+    return or_default(accounts | "AddAccounts" >> add, Records(), "Accounts")
 
 
 def _account(element: Any) -> Records:
-    value = element[1] if isinstance(element, tuple) else element
+    value = element[1] if isinstance(element, tuple) and len(element) == 2 else element
     if isinstance(value, (Batch, Sketch)) and value.records is not None:
         return value.records
     return Records(len(value) if isinstance(value, Batch) else 1)

@@ -153,12 +153,13 @@ def _by_group(element: Any) -> Any:
     return group, sketch
 
 
-def or_default(results: beam.PCollection, default: Any) -> beam.PCollection:
+def or_default(results: beam.PCollection, default: Any, label: str = "") -> beam.PCollection:
     """A bounded global result, or `default` where the input was empty. Windows and streams get none."""
     if not (results.is_bounded and results.windowing.is_default()):
         return results
     choose = beam.FlatMap(_results_or, beam.pvalue.AsList(results), default)
-    return results.pipeline | "Once" >> beam.Impulse() | "OrEmpty" >> choose.with_output_types(type(default))
+    once = results.pipeline | f"{label}Once" >> beam.Impulse()
+    return once | f"{label}OrEmpty" >> choose.with_output_types(type(default))
 
 
 def _results_or(_: bytes, results: Any, default: Any) -> Any:
