@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,12 +18,14 @@ from beam_sketch.transforms.combine.answers import answering
 from beam_sketch.transforms.combine.fn import SummaryFn
 from beam_sketch.transforms.combine.grouped import by_group
 from beam_sketch.transforms.combine.stages import Summarise, checked_fanout, or_default
+from beam_sketch.transforms.lineage import Facts, declare
+from beam_sketch.transforms.outputs import MoreOutputs, together
 from beam_sketch.transforms.read.from_rows import from_rows
 from beam_sketch.transforms.read.read_logs import dead_letters, read_logs
 from beam_sketch.transforms.read.stamps import Stamps
 
 
-class Ask(beam.PTransform):
+class Ask(MoreOutputs):
     """Gives a dict with a PCollection for each question: its answers, or with a group (group, answer) pairs.
 
     `rows | Ask(asked)` answers in the rows' own windows, and `p | Ask(asked, source=logs)` reads log files.
@@ -69,45 +70,40 @@ class Ask(beam.PTransform):
         self._request = Request(
             tuple(each.query.over(shared) for each in self._questions.values()), hints, timing
         )
-        self._stamps = Stamps.of(timing.window, None) if timing.window else None
-        self._fanout, self._dead_letters = checked_fanout(fanout), False
-        self._with_records = False
+        self._stamps = Stamps.of(timing.window, None)
+        self._fanout = checked_fanout(fanout)
 
     def with_dead_letters(self) -> Ask:
         """Gives `(answers, dead_letters)`. The second is as for `TopK` on rows, and as for `ReadLogs` on logs."""
-        both = copy.copy(self)
-        both._dead_letters = True
-        return both
+        return self._also(dead_letters=True)
 
     def with_records(self) -> Ask:
         """Gives `(answers, records)`: the second has each question's whole account, for each window and pane.
 
         With a group, only this shows the records that were not counted. Any dead letters come third.
         """
-        both = copy.copy(self)
-        both._with_records = True
-        return both
+        return self._also(records=True)
 
     def expand(self, begin: Any) -> Any:
         if isinstance(begin, beam.PCollection) == (self._patterns is not None):
             raise SketchError("Ask reads a PCollection of rows, or else a source= of logs: give just one.")
         if self._patterns is None:
             queries, time = self._request.queries, self._request.hints.time
-            batches, dead = from_rows(begin, queries, dead_letters=self._dead_letters, time=time)
+            batches, dead = from_rows(begin, queries, dead_letters=self._with_dead_letters, time=time)
         else:
-            batches, readings = read_logs(begin | beam.Impulse(), self._patterns, self._request, self._stamps)
-            dead = dead_letters(readings) if self._dead_letters else None
+            batches, chunks = read_logs(begin | beam.Impulse(), self._patterns, self._request, self._stamps)
+            dead = dead_letters(chunks) if self._with_dead_letters else None
         answers = {
             name: own | f"Answer({name})" >> _Answer(question, query, self._fanout)
             for (name, question), query, own in zip(
                 self._questions.items(), self._request.queries, batches, strict=True
             )
         }
-        more: list[Any] = [dead] if self._dead_letters else []
+        more: list[Any] = [dead] if self._with_dead_letters else []
         if self._with_records:
             named = zip(self._questions, batches, strict=True)
             more.insert(0, {name: own | f"Records({name})" >> _Accounts() for name, own in named})
-        return (answers, *more) if more else answers
+        return together(answers, *more)
 
     def display_data(self) -> dict[str, Any]:
         shown = {name: self._request.definition(place) for place, name in enumerate(self._questions)}
@@ -123,7 +119,7 @@ class _Answer(beam.PTransform):
     def __init__(self, question: Question, query: Query, fanout: int) -> None:
         super().__init__()
         self._question, self._keyed, self._fanout = question, bool(query.group), fanout
-        self._weighs = query.weight is not None
+        declare(self, Facts(weighs=query.weight is not None, row=question.row))
 
     def expand(self, batches: beam.PCollection) -> beam.PCollection:
         question, keyed = self._question, self._keyed

@@ -19,6 +19,19 @@ from beam_sketch.sketches.sketch import Sketch
 _BYTES_PER_VALUE = 16  # A guess, for the values of a plain list.
 
 
+class SizedPickleCoder(coders.Coder):
+    """The pickle of a value that has `nbytes`."""
+
+    def encode(self, value: Any) -> bytes:
+        return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+
+    def decode(self, encoded: bytes) -> Any:
+        return pickle.loads(encoded)
+
+    def estimate_size(self, value: Any) -> int:
+        return value.nbytes
+
+
 class SketchCoder(coders.Coder):
     """A sketch as its stored form."""
 
@@ -48,12 +61,8 @@ class BatchCoder(coders.Coder):
 
     def decode(self, encoded: bytes) -> Batch:
         columns, *facts = pickle.loads(encoded)
-        names = (
-            "records",
-            "definition",
-            "span",
-            "times",
-        )  # A job that is updated may hold some with no times.
+        # A batch with no times is encoded without them, as a job that is updated expects.
+        names = "records", "definition", "span", "times"
         return Batch(*map(_unpack, columns), **dict(zip(names, facts, strict=False)))
 
     def estimate_size(self, value: Batch) -> int:

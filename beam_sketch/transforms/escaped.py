@@ -34,3 +34,8 @@ def encodable(key: Any) -> Any:
         except UnicodeEncodeError:
             return EscapedText(key.encode("utf-8", "surrogateescape"))
     return key
+
+
+def sendable(message: str) -> str:
+    """An error's or a log's text with invalid bytes spelt out. Beam sends those as UTF-8."""
+    return message.encode(errors="backslashreplace").decode()

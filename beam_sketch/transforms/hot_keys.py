@@ -16,6 +16,7 @@ from beam_sketch.sketches.misra_gries import MisraGries
 from beam_sketch.transforms.combine.fn import SketchFn
 from beam_sketch.transforms.combine.stages import Summarise, or_default
 from beam_sketch.transforms.escaped import encodable
+from beam_sketch.transforms.outputs import together
 from beam_sketch.transforms.read.from_rows import TakesRows
 from beam_sketch.transforms.windows import in_one_pane, is_global
 
@@ -55,7 +56,7 @@ class HotKeys(TakesRows):
             elements = in_one_pane(elements, "OnTime")  # A singleton side input fails on a second pane.
         pick = beam.Map(_hot, self._share).with_output_types(Any)
         sets = or_default(elements | Summarise(self._fn) | "Pick" >> pick, frozenset())
-        return (sets, *dead) if dead else sets
+        return together(sets, *dead)
 
     def display_data(self) -> dict[str, Any]:
         return {"share": float(self._share), **self._shown_query()}

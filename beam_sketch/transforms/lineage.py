@@ -3,9 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import apache_beam as beam
+
+_DECLARED = "_beam_sketch_facts"
+
+
+class Facts(NamedTuple):
+    """What a transform knows, and a later one needs as it is built.
+
+    Attributes:
+        weighs: Whether it was given a weight, so that counts may have fractions.
+        row: The class of its answers' rows, as `Question.row` gives it.
+        source: A name for the files that it reads.
+        watched: The patterns that it watches.
+    """
+
+    weighs: bool = False
+    row: type | None = None
+    source: str | None = None
+    watched: tuple[str, ...] = ()
 
 
 def upstream(pcoll: beam.PCollection, sources: Sequence[beam.PCollection] = ()) -> Iterator[beam.PCollection]:
@@ -28,7 +46,12 @@ def makers(pcoll: beam.PCollection) -> Iterator[beam.PTransform | None]:
         step = step.parent
 
 
-def said_upstream(pcoll: beam.PCollection, attribute: str) -> Any:
-    """What the transforms that lead here say under that name: each true value, in a sorted list, or None."""
+def declare(transform: beam.PTransform, facts: Facts) -> None:
+    """Lets later steps know these. A method would be part of each transform's public surface."""
+    setattr(transform, _DECLARED, facts)
+
+
+def facts_upstream(pcoll: beam.PCollection) -> set[Facts]:
+    """What the transforms that lead here have declared."""
     steps = (step for each in upstream(pcoll) for step in makers(each))
-    return sorted({said for step in steps if (said := getattr(step, attribute, None))}) or None
+    return {getattr(step, _DECLARED) for step in steps if hasattr(step, _DECLARED)}

@@ -14,7 +14,7 @@ from beam_sketch.model.keys import key_text
 from beam_sketch.model.prefix import Prefix
 from beam_sketch.model.ranking import Ranking, Shift
 from beam_sketch.model.report import Report
-from beam_sketch.transforms.lineage import makers, said_upstream, upstream
+from beam_sketch.transforms.lineage import facts_upstream
 
 MaybeText = Optional[str]  # noqa: UP045  Beam's schemas take this spelling in every version.
 
@@ -80,9 +80,9 @@ class ToRows(beam.PTransform):
 
     def expand(self, rankings: beam.PCollection) -> beam.PCollection:
         # A schema is fixed before any count is seen.
-        decimal = said_upstream(rankings, "_weighs") if self._decimal is None else self._decimal
-        steps = (step for each in upstream(rankings) for step in makers(each))
-        wider = _WIDER.keys() & {getattr(getattr(step, "_question", None), "row", None) for step in steps}
+        facts = facts_upstream(rankings)
+        decimal = any(each.weighs for each in facts) if self._decimal is None else self._decimal
+        wider = _WIDER.keys() & {each.row for each in facts}
         if len(wider) > 1:
             raise SketchError("Answers of these kinds have different columns. Give each its own ToRows.")
         kinds = _WIDER[wider.pop()] if wider else (RankedRow, DecimalRankedRow)

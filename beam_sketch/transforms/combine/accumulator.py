@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import pickle
 from collections.abc import Iterable
 from typing import Any
-
-from apache_beam import coders
 
 from beam_sketch.columns.groups import FEW_KEYS
 from beam_sketch.kernels.keys import key_column
@@ -16,11 +13,12 @@ from beam_sketch.model.errors import SketchError
 from beam_sketch.model.keys import encode
 from beam_sketch.sketches.protocols import Summary
 from beam_sketch.sketches.sketch import Sketch
-from beam_sketch.transforms.coders import BatchCoder
+from beam_sketch.transforms.coders import BatchCoder, SizedPickleCoder
 from beam_sketch.transforms.combine.grouped import check_ungrouped
 
 SINGLE = frozenset({str, bytes, int, tuple})
 FLUSH_AT = 2048  # Enough single keys to hide the cost of a call into the kernel.
+KEY_BYTES = 32  # A guess at the size of a single key.
 
 
 class Joined:
@@ -68,21 +66,17 @@ class Accumulator(list[Any]):
     def waiting(self) -> int:
         return len(self) + (0 if self.rows is None else len(self.rows.keys))
 
+    @property
+    def nbytes(self) -> int:
+        """About how large it is, for a runner's statistics and to decide when to send it."""
+        return KEY_BYTES * self.waiting + (0 if self.sketch is None else self.sketch.nbytes)
 
-class AccumulatorCoder(coders.Coder):
+
+class AccumulatorCoder(SizedPickleCoder):
     """The accumulator's pickle, which holds the sketch in its stored form.
 
     Beam ignores this coder under `with_fanout` and side inputs, where the same pickle is sent.
     """
-
-    def encode(self, value: Accumulator) -> bytes:
-        return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-
-    def decode(self, encoded: bytes) -> Accumulator:
-        return pickle.loads(encoded)
-
-    def estimate_size(self, value: Accumulator) -> int:
-        return 16 * value.waiting + (0 if value.sketch is None else value.sketch.nbytes)
 
 
 class Subtotal:

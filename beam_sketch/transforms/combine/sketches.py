@@ -11,6 +11,7 @@ from beam_sketch.sketches.frequency import FrequencySketch
 from beam_sketch.sketches.sketch import Sketch
 from beam_sketch.transforms.combine.fn import SketchFn
 from beam_sketch.transforms.combine.stages import Summarise, or_default
+from beam_sketch.transforms.outputs import together
 from beam_sketch.transforms.read.from_rows import TakesRows
 
 
@@ -44,7 +45,7 @@ class Sketches(TakesRows):
     def expand(self, elements: beam.PCollection) -> Any:
         (elements,), dead = self._elements([elements])
         sketches = or_default(elements | self._summarise, self._nothing)
-        return (sketches, *dead) if dead else sketches
+        return together(sketches, *dead)
 
     def display_data(self) -> dict[str, Any]:
         return self._fn.display_data() | self._shown_query()

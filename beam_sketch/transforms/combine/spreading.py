@@ -9,14 +9,16 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import apache_beam as beam
 from apache_beam.transforms import userstate
 from apache_beam.transforms.core import Windowing
 from apache_beam.transforms.timeutil import TimeDomain
-from apache_beam.transforms.window import GlobalWindow, GlobalWindows, TimestampCombiner
+from apache_beam.transforms.window import BoundedWindow, GlobalWindow, GlobalWindows, TimestampCombiner
 from apache_beam.typehints import typehints
+from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
 from beam_sketch.transforms import runners
@@ -72,6 +74,16 @@ class _Subtotals(beam.PTransform):
         return (merged, small) | beam.Flatten()
 
 
+@dataclass(slots=True)
+class _Cell:
+    """What a bundle has had for one window and group, and the timestamp that it will leave with."""
+
+    tally: Tally
+    timestamp: Timestamp
+    window: BoundedWindow
+    group: Any
+
+
 class _SketchBundles(beam.DoFn):
     """One subtotal for each window and group of a bundle, or more if they outgrow the room."""
 
@@ -80,7 +92,7 @@ class _SketchBundles(beam.DoFn):
         self._worth = Tally.worth(fn)
 
     def start_bundle(self) -> None:
-        self._cells: dict[Any, list[Any]] = {}
+        self._cells: dict[Any, _Cell] = {}
         self._held = self._largest = 0
 
     def process(
@@ -91,11 +103,11 @@ class _SketchBundles(beam.DoFn):
             group, element = element
             name = window, self._groups.encode(group)
         if (cell := self._cells.get(name)) is None:
-            cell = self._cells[name] = [Tally(self._fn, self._worth), timestamp, window, group]
+            cell = self._cells[name] = _Cell(Tally(self._fn, self._worth), timestamp, window, group)
             self._held += _CELL_BYTES
-        elif (timestamp.micros > cell[1].micros) == self._latest:
-            cell[1] = timestamp
-        tally = cell[0]
+        elif (timestamp.micros > cell.timestamp.micros) == self._latest:
+            cell.timestamp = timestamp
+        tally = cell.tally
         self._held -= tally.nbytes
         tally.add(element)
         self._held += tally.nbytes
@@ -106,11 +118,12 @@ class _SketchBundles(beam.DoFn):
     def finish_bundle(self) -> Iterator[Any]:
         cells = self._cells
         self.start_bundle()
-        return (self._output(*cell) for cell in cells.values())
+        return (self._output(cell) for cell in cells.values())
 
-    def _output(self, tally: Tally, timestamp: Any, window: Any, group: Any) -> WindowedValue:
-        subtotal = tally.subtotal()
-        return WindowedValue(subtotal if self._groups is None else (group, subtotal), timestamp, (window,))
+    def _output(self, cell: _Cell) -> WindowedValue:
+        subtotal = cell.tally.subtotal()
+        value = subtotal if self._groups is None else (cell.group, subtotal)
+        return WindowedValue(value, cell.timestamp, (cell.window,))
 
 
 def _is_small(element: Any) -> bool:

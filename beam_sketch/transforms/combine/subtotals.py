@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import pickle
 from typing import Any
 
 from apache_beam import coders
 
 from beam_sketch.model.batch import Batch
 from beam_sketch.sketches.protocols import stored_sizes
-from beam_sketch.transforms.coders import BatchCoder
-from beam_sketch.transforms.combine.accumulator import Accumulator, Subtotal
+from beam_sketch.transforms.coders import BatchCoder, SizedPickleCoder
+from beam_sketch.transforms.combine.accumulator import KEY_BYTES, Accumulator, Subtotal
 from beam_sketch.transforms.combine.fn import SummaryFn, empty_of
-
-_KEY_BYTES = 32  # A guess, which only decides when to count and when to send.
 
 
 class Tally:
@@ -38,7 +35,7 @@ class Tally:
     def add(self, element: Any) -> None:
         if self._accumulator is not None:
             self._fn.add_input(self._accumulator, element)
-            self.nbytes = _size(self._accumulator)
+            self.nbytes = self._accumulator.nbytes
             return
         self._kept += element.pieces if type(element) is Subtotal else [element]
         self.nbytes += _size(element)
@@ -51,28 +48,17 @@ class Tally:
         if self._accumulator is None:
             return Subtotal(self._kept, self.nbytes)
         self._fn.compact(self._accumulator)
-        return Subtotal([self._accumulator], _size(self._accumulator))
+        return Subtotal([self._accumulator], self._accumulator.nbytes)
 
 
 def _size(element: Any) -> int:
-    if type(element) is Accumulator:
-        return _KEY_BYTES * element.waiting + (0 if element.sketch is None else element.sketch.nbytes)
     if isinstance(element, Batch):
-        return _KEY_BYTES + BatchCoder().estimate_size(element)
-    return _KEY_BYTES + getattr(element, "nbytes", 0)
+        return KEY_BYTES + BatchCoder().estimate_size(element)
+    return KEY_BYTES + getattr(element, "nbytes", 0)
 
 
-class SubtotalCoder(coders.Coder):
-    """A subtotal's pickle. Its size is known without encoding it."""
-
-    def encode(self, value: Subtotal) -> bytes:
-        return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-
-    def decode(self, encoded: bytes) -> Subtotal:
-        return pickle.loads(encoded)
-
-    def estimate_size(self, value: Subtotal) -> int:
-        return value.nbytes
+class SubtotalCoder(SizedPickleCoder):
+    """For subtotals in a shuffle or in a shard's state."""
 
     def to_type_hint(self) -> type:
         return Subtotal

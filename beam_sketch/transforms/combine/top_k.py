@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from typing import Any
 
 import apache_beam as beam
@@ -16,6 +15,7 @@ from beam_sketch.transforms.combine.decode import Decode
 from beam_sketch.transforms.combine.fn import SketchFn
 from beam_sketch.transforms.combine.grouped import by_group, with_group_coder
 from beam_sketch.transforms.combine.stages import Summarise, or_default
+from beam_sketch.transforms.outputs import together
 from beam_sketch.transforms.read.from_rows import TakesRows
 
 
@@ -86,13 +86,12 @@ class TopK:
         def expand(self, elements: beam.PCollection) -> Any:
             (elements,), dead = self._elements([elements], self._sketches.later_windows)
             rankings = or_default(elements | self._sketches | self._decode, self._nothing)
-            return (rankings, *dead) if dead else rankings
+            return together(rankings, *dead)
 
     class PerKey(_TopK):
         """Rows, (group, key) pairs or batches with groups to (group, `Ranking`). See `TopK` for the arguments."""
 
         _keyed = True
-        _with_records = False
 
         def with_records(self) -> TopK.PerKey:
             """Gives `(rankings, records)`: the second holds one `Records` for each window and pane.
@@ -100,14 +99,11 @@ class TopK:
             A record that was filtered, missing or unparsed has no group, so only this account shows it.
             Any dead letters come third.
             """
-            both = copy.copy(self)
-            both._with_records = True
-            return both
+            return self._also(records=True)
 
         def expand(self, elements: beam.PCollection) -> Any:
             (elements,), dead = self._elements([elements], self._sketches.later_windows)
             pairs = by_group(elements)
             rankings = with_group_coder(pairs | self._sketches | self._decode, [pairs])
-            if not self._with_records:
-                return (rankings, *dead) if dead else rankings
-            return rankings, accounts_of([elements], self._sliding), *dead
+            accounts = [accounts_of([elements], self._sliding)] if self._with_records else []
+            return together(rankings, *accounts, *dead)

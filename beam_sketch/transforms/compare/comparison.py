@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
@@ -14,6 +13,7 @@ from beam_sketch.transforms.combine.accounts import accounts_of
 from beam_sketch.transforms.combine.fn import SummaryFn
 from beam_sketch.transforms.combine.grouped import by_group, with_group_coder
 from beam_sketch.transforms.combine.stages import checked_fanout, or_default
+from beam_sketch.transforms.outputs import together
 from beam_sketch.transforms.read.from_rows import TakesRows
 
 
@@ -21,11 +21,10 @@ class Comparison(TakesRows):
     """Puts a question about two sides to one input or two. With a `group=` it is its own `PerKey`."""
 
     _per_key: ClassVar[bool] = False
-    _with_records = False
 
     def __init__(self, question: Question, weighted: bool, fanout: int | None) -> None:
         query = question.query
-        super().__init__(query, weighted)
+        super().__init__(query, weighted, question.row)
         if self._per_key and query.key and not query.group:
             raise SketchError("On rows, PerKey needs a group=.")
         self._question, self._weighted, self._fanout = question, weighted, checked_fanout(fanout)
@@ -39,9 +38,7 @@ class Comparison(TakesRows):
 
         By group, only this shows the records that were not counted. Any dead letters come third.
         """
-        both = copy.copy(self)
-        both._with_records = True
-        return both
+        return self._also(records=True)
 
     def default_label(self) -> str:
         return type(self).__qualname__
@@ -56,8 +53,8 @@ class Comparison(TakesRows):
             answers = with_group_coder(self._answers(pairs), pairs)
         else:
             answers = or_default(self._answers(inputs), self._nothing)
-        more = [accounts_of(inputs), *dead] if self._with_records else dead
-        return (answers, *more) if more else answers
+        accounts = [accounts_of(inputs)] if self._with_records else []
+        return together(answers, *accounts, *dead)
 
     def _answers(self, inputs: list[beam.PCollection]) -> beam.PCollection:
         raise NotImplementedError

@@ -20,6 +20,7 @@ from beam_sketch.sources.files.finding import LogFile
 from beam_sketch.sources.files.plan import Plan
 from beam_sketch.sources.files.reader import open_log
 from beam_sketch.sources.request import Request
+from beam_sketch.transforms.escaped import sendable
 from beam_sketch.transforms.read import metrics
 from beam_sketch.transforms.read.faults import Refused, Witness, named
 from beam_sketch.transforms.read.pieces import Piece, cut_files
@@ -67,7 +68,7 @@ def _all_or_nothing(file: LogFile, request: Request) -> Iterator[tuple[Piece, Ch
         except Exception as error:
             if last_try:
                 if not storage.blames(file):
-                    raise _sendable(storage.error or error, file) from error
+                    raise SketchError(sendable(_reason(storage.error or error, file))) from error
                 yield Refused(file.path, _reason(error, file), _lines(file))
                 return
     # A fault in a second reading fails the bundle, which takes back its output. The retry checks afresh.
@@ -121,7 +122,7 @@ def _lines(file: LogFile) -> int:
 
 def _refusal(refused: Refused, request: Request, arrival: int | None) -> tuple[Piece, Chunk]:
     """The dead letter, and the account that goes to the window in which the file came."""
-    logging.getLogger(__name__).warning("Not counted: %s", _utf8(refused.reason))
+    logging.getLogger(__name__).warning("Not counted: %s", sendable(refused.reason))
     letter = Reject(refused.path, 0, _WHOLE_FILE, refused.reason)
     records = Records(unparsed=max(refused.lines, 1), examples=(letter,))
     parts = [
@@ -134,12 +135,3 @@ def _refusal(refused: Refused, request: Request, arrival: int | None) -> tuple[P
 
 def _reason(error: Exception, file: LogFile) -> str:
     return str(error) if isinstance(error, SketchError) else f"{file.path}: cannot read it ({error!r})."
-
-
-def _sendable(error: Exception, file: LogFile) -> SketchError:
-    return SketchError(_utf8(_reason(error, file)))
-
-
-def _utf8(text: str) -> str:
-    """Beam sends errors and logs as UTF-8, which a file's name need not be."""
-    return text.encode(errors="backslashreplace").decode()

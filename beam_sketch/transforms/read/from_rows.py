@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import logging
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Self
@@ -26,6 +25,8 @@ from beam_sketch.sources.rows.shapes import (
     is_table,
 )
 from beam_sketch.sources.selection import unknown_field
+from beam_sketch.transforms.lineage import Facts, declare
+from beam_sketch.transforms.outputs import MoreOutputs
 from beam_sketch.transforms.read import metrics
 from beam_sketch.transforms.read.gathering import DEAD_LETTERS, Gathering, Lot
 
@@ -68,10 +69,10 @@ def from_rows(
     return Batches(batches, outputs[DEAD_LETTERS])
 
 
-class TakesRows(beam.PTransform):
+class TakesRows(MoreOutputs):
     """A transform whose elements are rows when it has a `key`, and else keys, batches or sketches."""
 
-    def __init__(self, query: Query, weighted: bool) -> None:
+    def __init__(self, query: Query, weighted: bool, row: type | None = None) -> None:
         super().__init__()
         if not query.key and query != Query():
             raise SketchError("weight=, where= and group= name fields of rows, so they need a key= too.")
@@ -79,16 +80,14 @@ class TakesRows(beam.PTransform):
             raise SketchError(
                 "weighted=True is for (key, weight) tuples. With key=, name a field as weight=."
             )
-        self._query, self._dead_letters = query, False
-        self._weighs = weighted or query.weight is not None
+        self._query = query
+        declare(self, Facts(weighs=weighted or query.weight is not None, row=row))
 
     def with_dead_letters(self) -> Self:
         """With `key=`, gives `(answers, dead_letters)`. A dead letter has the bad `.row` and a `.reason`."""
         if not self._query.key:
             raise SketchError("Only rows go to dead letters, so with_dead_letters() needs a key=.")
-        both = copy.copy(self)
-        both._dead_letters = True
-        return both
+        return self._also(dead_letters=True)
 
     def _elements(
         self, inputs: Sequence[beam.PCollection], windowfn: WindowFn | None = None
@@ -97,10 +96,10 @@ class TakesRows(beam.PTransform):
         if not self._query.key:
             return list(inputs), []
         read = [
-            from_rows(rows, [self._query], f"FromRows{side}", windowfn, self._dead_letters)
+            from_rows(rows, [self._query], f"FromRows{side}", windowfn, self._with_dead_letters)
             for side, rows in enumerate(inputs)
         ]
-        dead = [each.dead_letters for each in read if self._dead_letters]
+        dead = [each.dead_letters for each in read if self._with_dead_letters]
         if len(dead) > 1:
             dead = [dead | "DeadLetters" >> beam.Flatten()]
         return [each.questions[0] for each in read], dead

@@ -12,13 +12,12 @@ from fnmatch import fnmatchcase
 import apache_beam as beam
 
 from beam_sketch.model.errors import SketchError
-from beam_sketch.transforms.lineage import makers, upstream
+from beam_sketch.transforms.lineage import facts_upstream
 
 
 def check_not_watched(pcoll: beam.PCollection, folder: str, suffix: str) -> None:
     """Refuses a folder in which a watch that leads to `pcoll` would find files that end in `suffix`."""
-    steps = (step for each in upstream(pcoll) for step in makers(each))
-    for pattern in (pattern for step in steps for pattern in getattr(step, "_watched", ())):
+    for pattern in sorted(pattern for each in facts_upstream(pcoll) for pattern in each.watched):
         if would_find(pattern, folder, suffix):
             raise SketchError(
                 f"The output {folder} lies inside the watched folder {pattern}, so the job would read "

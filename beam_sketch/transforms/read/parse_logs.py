@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -18,6 +17,8 @@ from beam_sketch.model.batch import Batch
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.messages import MessageParser
 from beam_sketch.sources.request import Request
+from beam_sketch.transforms.lineage import Facts, declare
+from beam_sketch.transforms.outputs import MoreOutputs
 from beam_sketch.transforms.read import metrics
 from beam_sketch.transforms.read.gathering import DEAD_LETTERS, Gathering, Lot
 from beam_sketch.transforms.read.stamps import Stamps
@@ -27,7 +28,7 @@ _MAX_BYTES = 4 << 20
 _LEAST_BYTES = _MAX_BYTES // 8192  # So that a lot is at most that many messages.
 
 
-class ParseLogs(beam.PTransform):
+class ParseLogs(MoreOutputs):
     """Parses messages, one log record each, into `Batch` elements. A bad message never stops the job.
 
     A message is `bytes`, `str`, a `PubsubMessage`, or a (key, value) pair as `ReadFromKafka` gives.
@@ -75,16 +76,12 @@ class ParseLogs(beam.PTransform):
         )
         if time is not None and window is None:
             raise SketchError("time= names the field that window= goes by, so it needs a window= too.")
-        self._stamps = (
-            Stamps.of(self._request.timing.window, lateness) if self._request.timing.window else None
-        )
-        self._dead_letters, self._weighs = False, weight is not None
+        self._stamps = Stamps.of(self._request.timing.window, lateness)
+        declare(self, Facts(weighs=weight is not None))
 
     def with_dead_letters(self) -> ParseLogs:
         """Gives `(batches, dead_letters)`. The second holds every message that did not parse, as `.text`."""
-        both = copy.copy(self)
-        both._dead_letters = True
-        return both
+        return self._also(dead_letters=True)
 
     def expand(self, messages: beam.PCollection) -> Any:
         if self._stamps and not is_global(messages):
@@ -98,7 +95,7 @@ class ParseLogs(beam.PTransform):
         batches.element_type = Batch  # --runtime_type_check would hold dead letters to a hint on the step.
         if self._stamps:
             batches |= "Window" >> self._stamps.windowing(batches)
-        return (batches, dead_letters) if self._dead_letters else batches
+        return (batches, dead_letters) if self._with_dead_letters else batches
 
     def display_data(self) -> dict[str, Any]:
         return {name: ascii(value) for name, value in self._request.definition().items()}

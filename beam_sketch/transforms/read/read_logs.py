@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import logging
 import os
 from collections.abc import Iterator
@@ -21,6 +20,8 @@ from beam_sketch.model.records import Reject
 from beam_sketch.sketches.sizes import parse_memory
 from beam_sketch.sources.files.finding import find_logs
 from beam_sketch.sources.request import Request
+from beam_sketch.transforms.lineage import Facts, declare
+from beam_sketch.transforms.outputs import MoreOutputs
 from beam_sketch.transforms.read.arrivals import files_named, read_arrivals
 from beam_sketch.transforms.read.pieces import SPLIT_BYTES, Piece, cut_files
 from beam_sketch.transforms.read.singles import single_records
@@ -33,7 +34,7 @@ from beam_sketch.transforms.windows import is_global
 _MILLISECOND = 1000
 
 
-class ReadLogs(beam.PTransform):
+class ReadLogs(MoreOutputs):
     """Reads logs of any known format and compression into `Batch` elements.
 
     Bad input fails a bounded job. On a stream a file is counted whole, or else goes to dead letters.
@@ -103,21 +104,17 @@ class ReadLogs(beam.PTransform):
             time is not None and not self._request.timing.needs_times
         ):
             raise SketchError("time= and lateness= are about windows, so they need a window= too.")
-        self._weighs = weight is not None
         self._patterns = None if patterns is None else _names(patterns)
         self._watch = Watch.of(watch, stop_after)
         if self._watch and self._patterns is None:
             raise SketchError("watch= needs a folder or a pattern to watch.")
-        # Steps that write ask for these: to name a store's writer, and to stay out of a watched folder.
-        self._watched = self._patterns if self._watch else ()
-        if self._patterns is not None:
-            self._source_name = " ".join(sorted(set(map(_absolute, self._patterns))))
-        self._stamps = (
-            Stamps.of(self._request.timing.window, lateness) if self._request.timing.window else None
-        )
+        names = tuple(self._patterns or ())
+        self._source_name = " ".join(sorted(set(map(_absolute, names))))
+        watched = names if self._watch else ()
+        declare(self, Facts(weighs=weight is not None, source=self._source_name, watched=watched))
+        self._stamps = Stamps.of(self._request.timing.window, lateness)
         self._batched = batched
         self._split_bytes = parse_memory(split_size)
-        self._dead_letters = False
 
     def with_dead_letters(self) -> ReadLogs:
         """Gives `(records, dead_letters)`. The second holds every record that did not parse.
@@ -125,9 +122,7 @@ class ReadLogs(beam.PTransform):
         A dead letter has `.source` (the file), `.offset`, `.line` (None where a worker began in the
         middle of the file) and `.text`. For a whole file of a stream, `.line` is 0 and `.text` says why.
         """
-        both = copy.copy(self)
-        both._dead_letters = True
-        return both
+        return self._also(dead_letters=True)
 
     def expand(self, begin: Any) -> Any:
         request = self._request
@@ -136,11 +131,11 @@ class ReadLogs(beam.PTransform):
             request = request._replace(timing=request.timing._replace(window=_MILLISECOND))
         source = self._source(begin)
         if self._watch or not source.is_bounded:
-            readings = read_arrivals(source, request)
+            chunks = read_arrivals(source, request)
         else:
-            readings = _read_bounded(source, self._patterns, request, self._split_bytes)
-        (records,) = _records(readings, request, self._stamps, self._batched)
-        return (records, dead_letters(readings)) if self._dead_letters else records
+            chunks = _read_bounded(source, self._patterns, request, self._split_bytes)
+        (records,) = _records(chunks, request, self._stamps, self._batched)
+        return (records, dead_letters(chunks)) if self._with_dead_letters else records
 
     def _source(self, begin: Any) -> beam.PCollection:
         """A stream's files; or else the names, or an impulse, that bounded reading starts from."""
@@ -170,8 +165,8 @@ def read_logs(
     impulse: beam.PCollection, patterns: list[str], request: Request, stamps: Stamps | None
 ) -> tuple[list[beam.PCollection], beam.PCollection]:
     """Each query's records, and the chunks behind them all."""
-    readings = _read_bounded(impulse, patterns, request, SPLIT_BYTES)
-    return _records(readings, request, stamps, batched=True), readings
+    chunks = _read_bounded(impulse, patterns, request, SPLIT_BYTES)
+    return _records(chunks, request, stamps, batched=True), chunks
 
 
 def _read_bounded(
@@ -182,21 +177,21 @@ def _read_bounded(
 
 
 def _records(
-    readings: beam.PCollection, request: Request, stamps: Stamps | None, batched: bool
+    chunks: beam.PCollection, request: Request, stamps: Stamps | None, batched: bool
 ) -> list[beam.PCollection]:
     outputs = []
     for question in range(len(request.queries)):
         emit = beam.FlatMap(_emit, question, stamps, batched).with_output_types(Batch if batched else Any)
-        records = readings | f"Records{question or ''}" >> emit
+        records = chunks | f"Records{question or ''}" >> emit
         outputs.append(
             records | f"Window{question or ''}" >> stamps.windowing(records) if stamps else records
         )
     return outputs
 
 
-def dead_letters(readings: beam.PCollection) -> beam.PCollection:
+def dead_letters(chunks: beam.PCollection) -> beam.PCollection:
     """Every record of the chunks that did not parse."""
-    return readings | "DeadLetters" >> beam.FlatMap(_rejects).with_output_types(Reject)
+    return chunks | "DeadLetters" >> beam.FlatMap(_rejects).with_output_types(Reject)
 
 
 def _names(patterns: Any) -> list[str]:
@@ -218,9 +213,12 @@ def _absolute(pattern: str) -> str:
     return pattern.rstrip("/") if "://" in pattern else os.path.abspath(os.path.expanduser(pattern))
 
 
+def _names_in(element: Any) -> list[str]:
+    return [_name(each) for each in (element if isinstance(element, list) else [element])]
+
+
 def _files(element: Any) -> list[Any]:
-    names = element if isinstance(element, list) else [element]
-    return files_named([_name(each) for each in names])
+    return files_named(_names_in(element))
 
 
 class _Find(beam.DoFn):
@@ -232,15 +230,14 @@ class _Find(beam.DoFn):
         self._split_bytes = split_bytes
 
     def process(self, element: Any) -> Iterator[Any]:
-        patterns = self._patterns or map(_name, element if isinstance(element, list) else [element])
-        files, notes = find_logs(patterns, BEAM)
+        files, notes = find_logs(self._patterns or _names_in(element), BEAM)
         for note in notes:
             logging.getLogger(__name__).warning("%s", note)
         yield from cut_files([files], self._request, self._split_bytes)
 
 
-def _emit(reading: Any, question: int, stamps: Any, batched: bool) -> Iterator[Any]:
-    piece, parts = reading.piece, [part for part in reading.chunk.parts if part.question == question]
+def _emit(read: Any, question: int, stamps: Any, batched: bool) -> Iterator[Any]:
+    piece, parts = read.piece, [part for part in read.chunk.parts if part.question == question]
     if stamps is None:
         for *_, batch in parts:
             yield from [batch] if batched else single_records(batch)
@@ -252,5 +249,5 @@ def _emit(reading: Any, question: int, stamps: Any, batched: bool) -> Iterator[A
             yield GlobalWindows.windowed_value(element, timestamp)
 
 
-def _rejects(reading: Any) -> list[Any]:
-    return reading.chunk.rejects
+def _rejects(read: Any) -> list[Any]:
+    return read.chunk.rejects

@@ -18,6 +18,7 @@ from beam_sketch.store.finding import store_in
 from beam_sketch.store.listing import Listing
 from beam_sketch.store.reading import sketches_in, steadily, window_of, windows_of, within
 from beam_sketch.store.store import checked_path
+from beam_sketch.transforms.lineage import Facts, declare
 from beam_sketch.transforms.read.storage import BEAM
 
 
@@ -39,7 +40,8 @@ class ReadSketches(beam.PTransform):
     ) -> None:
         super().__init__()
         self._path, self._timing = checked_path(path), Timing.of(window, False, since, until)
-        self._source_name = self._path.rstrip("/") if "://" in self._path else os.path.realpath(self._path)
+        source = self._path.rstrip("/") if "://" in self._path else os.path.realpath(self._path)
+        declare(self, Facts(source=source))
 
     def expand(self, begin: Any) -> beam.PCollection:
         window = self._timing.window or steadily(lambda each: each.length, _listing(self._path))

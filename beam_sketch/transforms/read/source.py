@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-import pickle
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +17,8 @@ from beam_sketch.model.errors import SketchError
 from beam_sketch.model.records import Records
 from beam_sketch.sources.files.reader import check_parsed, open_log
 from beam_sketch.transforms import runners
-from beam_sketch.transforms.escaped import encodable
+from beam_sketch.transforms.coders import SizedPickleCoder
+from beam_sketch.transforms.escaped import encodable, sendable
 from beam_sketch.transforms.read import metrics
 from beam_sketch.transforms.read.pieces import Piece
 from beam_sketch.transforms.read.storage import BEAM
@@ -31,18 +31,13 @@ class PieceChunk:
     piece: Piece
     chunk: Chunk
 
+    @property
+    def nbytes(self) -> int:
+        return self.chunk.nbytes
 
-class _PieceChunkCoder(beam.coders.Coder):
-    """A pickle whose size is estimated, not measured. PieceChunks stay inside a fused stage."""
 
-    def encode(self, value: PieceChunk) -> bytes:
-        return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-
-    def decode(self, encoded: bytes) -> PieceChunk:
-        return pickle.loads(encoded)
-
-    def estimate_size(self, value: PieceChunk) -> int:
-        return value.chunk.nbytes
+class _PieceChunkCoder(SizedPickleCoder):
+    """PieceChunks stay inside a fused stage, so only their size is ever asked for."""
 
     def to_type_hint(self) -> type:
         return PieceChunk
@@ -57,10 +52,10 @@ class ReadPieces(beam.PTransform):
     def expand(self, pieces: beam.PCollection) -> beam.PCollection:
         if not runners.spreads_splits(pieces):
             pieces |= "Deal" >> beam.Reshuffle()
-        readings = pieces | "Read" >> beam.ParDo(ReadBlocks()).with_output_types(PieceChunk)
+        chunks = pieces | "Read" >> beam.ParDo(ReadBlocks()).with_output_types(PieceChunk)
         accounts = beam.Map(_file_account).with_output_types(typehints.KV[Any, Any])
-        _ = readings | "Accounts" >> accounts | "CheckParsed" >> beam.CombinePerKey(_CheckParsed())
-        return readings
+        _ = chunks | "Accounts" >> accounts | "CheckParsed" >> beam.CombinePerKey(_CheckParsed())
+        return chunks
 
 
 class _Tracker(OffsetRestrictionTracker):
@@ -102,13 +97,13 @@ def _read(piece: Piece, blocks: Iterable[int]) -> Iterator[PieceChunk]:
                     metrics.count(chunk.records, chunk.nbytes)
                     yield PieceChunk(piece, chunk)
     except SketchError as error:
-        # Beam raises an error again from its class and message alone, and sends the message as UTF-8.
-        raise SketchError(str(error).encode(errors="backslashreplace").decode()) from None
+        # Beam raises an error again from its class and message alone.
+        raise SketchError(sendable(str(error))) from None
 
 
-def _file_account(reading: Any) -> Any:
-    path = encodable(reading.piece.plan.file.path)
-    return (path, reading.piece.side), (path, reading.chunk.records, reading.piece.plan.source_field)
+def _file_account(read: Any) -> Any:
+    path = encodable(read.piece.plan.file.path)
+    return (path, read.piece.side), (path, read.chunk.records, read.piece.plan.source_field)
 
 
 class _CheckParsed(beam.CombineFn):

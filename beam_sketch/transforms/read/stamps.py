@@ -28,7 +28,10 @@ class Stamps:
     lateness: int | None
 
     @classmethod
-    def of(cls, size: int, lateness: Any) -> Stamps:
+    def of(cls, size: int | None, lateness: Any) -> Stamps | None:
+        """None where there are no windows."""
+        if not size:
+            return None
         if size % 1000:
             raise SketchError("Beam keeps time in milliseconds, so a window must be a whole number of them.")
         return cls(size, None if lateness is None else parse_duration(lateness))

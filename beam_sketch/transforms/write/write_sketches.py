@@ -17,7 +17,7 @@ from beam_sketch.store import writing
 from beam_sketch.store.finding import store_in
 from beam_sketch.store.listing import DAY, HOUR, MINUTE, Listing
 from beam_sketch.store.store import checked_path
-from beam_sketch.transforms.lineage import said_upstream
+from beam_sketch.transforms.lineage import facts_upstream
 from beam_sketch.transforms.read.overlap import check_not_watched
 from beam_sketch.transforms.read.storage import BEAM
 from beam_sketch.transforms.windows import is_accumulating, stamped_inside
@@ -47,7 +47,8 @@ class WriteSketches(beam.PTransform):
                 "A store holds fixed windows with no offset. Give ReadLogs a window=, or apply FixedWindows first."
             )
         check_not_watched(sketches, self._path, ".sketch")
-        writer = self._writer or said_upstream(sketches, "_source_name")
+        sources = sorted({each.source for each in facts_upstream(sketches) if each.source})
+        writer = self._writer or sources or None
         # Without one name, each pane of a window would pass for new records.
         if writer is None and (is_accumulating(sketches) or not sketches.is_bounded):
             writer = "stream"

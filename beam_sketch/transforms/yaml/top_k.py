@@ -11,6 +11,7 @@ from beam_sketch.model.batch import Batch
 from beam_sketch.model.records import Records
 from beam_sketch.transforms.combine.grouped import by_group
 from beam_sketch.transforms.combine.top_k import TopK
+from beam_sketch.transforms.outputs import together
 from beam_sketch.transforms.read.from_rows import TakesRows
 from beam_sketch.transforms.to_rows import MaybeText, as_rows, rank_row_type
 from beam_sketch.transforms.yaml.config import Errors, MaybeNumber, RowFields, empty_sketch, outputs
@@ -79,7 +80,7 @@ class _Counted(TakesRows):
             pairs = by_group(batches)
             keyless.element_type = pairs.element_type
             batches = (pairs, keyless) | "Both" >> beam.Flatten()
-        return (batches, *dead) if dead else batches
+        return together(batches, *dead)
 
 
 def _keyless(row: Any, needed: Any, group: str) -> Iterator[Any]:
