@@ -1,15 +1,22 @@
-"""Regular expressions over columns. They run in RE2, so the time is linear in the text."""
+"""Regular expressions over a block's records, with RE2's meaning and in time linear in the text.
+
+The kernel `search` takes the everyday ones. RE2 itself, which is slower and slow to import, takes the rest.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from beam_sketch.columns.text import gather, spans_of, take
-from beam_sketch.columns.values import bits, present, text_column
+from beam_sketch import kernels
+from beam_sketch.columns.text import as_spans, gather, take
+from beam_sketch.kernels.automaton import Automaton, automaton_of
+from beam_sketch.kernels.expression import Unusual, parsed
 from beam_sketch.model.errors import SketchError
 
 
@@ -20,106 +27,48 @@ class Pattern:
     Attributes:
         text: As the user wrote it.
         names: The name of each group, or None where it has none.
-        numbered: The same with group n named `gn`, since Arrow takes only named groups.
     """
 
     text: str
     names: tuple[str | None, ...]
-    numbered: str
 
     @classmethod
     def of(cls, text: object) -> Pattern:
         """Checks the expression."""
         if not isinstance(text, str) or not text:
             raise SketchError(f"`regex=` takes a regular expression as text, not {text!r}.")
-        try:
-            pc.match_substring_regex(text_column([b""]), text)
-            pattern = cls(text, *_number_groups(text))
-            pattern.groups(text_column([b""]), whole=True)
-        except (pa.ArrowInvalid, UnicodeError) as error:
-            cause = str(error).removeprefix("Invalid regular expression: ")
-            raise SketchError(
-                f"`regex=` {text!r} is not valid: {cause}. The syntax is RE2's, which has no lookaround "
-                "and no backreferences."
-            ) from None
-        return pattern
+        if _automaton(text):
+            return cls(text, parsed(text).names)
+        from beam_sketch.columns import re2
 
-    def groups(self, column: pa.Array, whole: bool) -> dict[int, pa.Array]:
-        """Each group's column by its number, null where a row does not match. `whole` adds group 0."""
-        expression = f"(?P<g0>{self.numbered})" if whole else self.numbered
-        invalid = _invalid_rows(column)
-        found = _extract(column, expression)
-        if invalid.any():
-            # In UTF-8 mode no class matches an invalid byte, so those rows are matched byte by byte.
-            order = np.arange(len(column))
-            order[invalid] = len(column) + np.arange(np.count_nonzero(invalid))
-            for name, again in _extract(take(column, invalid).view(pa.binary()), expression).items():
-                found[name] = take(pa.concat_arrays([found[name], again]), order)
-        return {int(name[1:]): values for name, values in found.items()}
+        return cls(text, re2.checked_names(text))
 
+    def groups(self, block: Any, records: np.ndarray, wanted: Sequence[int]) -> list[pa.Array]:
+        """The columns of these groups, null where a record does not match. Group 0 is the whole match."""
+        # RE2 is far quicker than the kernel's twin.
+        automaton = _automaton(self.text) if kernels.kernel_name() == "native" else None
+        if automaton is None:
+            return self._by_re2(block, records, wanted)
+        records = np.ascontiguousarray(records, np.int32)
+        found, undecided = kernels.load("search").groups(block, records, automaton, bytes(wanted))
+        columns = [gather(block, spans) for spans in as_spans(found).reshape(len(wanted), len(records), 2)]
+        if not undecided:
+            return columns
+        rows, order = np.frombuffer(undecided, np.int32), np.arange(len(records))
+        order[rows] = len(records) + np.arange(len(rows))
+        pairs = zip(columns, self._by_re2(block, records[rows], wanted), strict=True)
+        return [take(pa.concat_arrays(pair), order) for pair in pairs]
 
-def after_match(column: pa.Array, expression: str) -> pa.Array:
-    """Each row without the match at its start, byte by byte. With no groups to track, RE2 is far quicker."""
-    return pc.replace_substring_regex(column.view(pa.binary()), f"^(?:{expression})", "")
+    def _by_re2(self, block: Any, records: np.ndarray, wanted: Sequence[int]) -> list[pa.Array]:
+        from beam_sketch.columns import re2
+
+        found = re2.groups(self.text, gather(block, records), 0 in wanted)
+        return [found[number] for number in wanted]
 
 
-def _extract(column: pa.Array, expression: str) -> dict[str, pa.Array]:
-    found = pc.extract_regex(column, expression)
-    unmatched = ~present(found)
-    groups = {}
-    for place, field in enumerate(found.type):
-        text, spans = spans_of(found.field(place))
-        spans[unmatched] = -1
-        groups[field.name] = gather(text, spans)
-    return groups
-
-
-def _truths(column: pa.Array) -> np.ndarray:
-    if not len(column):
-        return np.zeros(0, bool)
-    return bits(column.buffers()[1], column.offset, len(column)) & present(column)
-
-
-def _invalid_rows(column: pa.Array) -> np.ndarray:
+@lru_cache(maxsize=32)
+def _automaton(text: str) -> Automaton | None:
     try:
-        column.validate(full=True)
-    except pa.ArrowInvalid:
-        return ~_truths(pc.match_substring_regex(column, r"\A(?s:.)*\z"))
-    return np.zeros(len(column), bool)
-
-
-def _number_groups(text: str) -> tuple[tuple[str | None, ...], str]:
-    """Renames the groups of an expression that is known to be valid."""
-    names: list[str | None] = []
-    pieces, start = [], 0
-    while start < len(text):
-        end, piece = start + 1, None
-        if text.startswith("\\Q", start):
-            end = text.find("\\E", start + 2) + 2
-            if end == 1:
-                end, piece = len(text), text[start:] + "\\E"
-        elif text[start] == "\\":
-            end = start + 2
-        elif text[start] == "[":
-            end = _class_end(text, start)
-        elif text.startswith(("(?P<", "(?<"), start):
-            end = text.index(">", start) + 1
-            names.append(text[text.index("<", start) + 1 : end - 1])
-            piece = f"(?P<g{len(names)}>"
-        elif text[start] == "(" and not text.startswith("(?", start):
-            names.append(None)
-            piece = f"(?P<g{len(names)}>"
-        pieces.append(piece or text[start:end])
-        start = end
-    return tuple(names), "".join(pieces)
-
-
-def _class_end(text: str, start: int) -> int:
-    place = start + 1 + text.startswith("[^", start)
-    place += text.startswith("]", place)
-    while place < len(text) and text[place] != "]":
-        if text.startswith("[:", place) and ":]" in text[place + 2 :]:
-            place = text.index(":]", place + 2) + 2
-        else:
-            place += 2 if text[place] == "\\" else 1
-    return place + 1
+        return automaton_of(parsed(text))
+    except Unusual:
+        return None

@@ -91,9 +91,12 @@ class LogColumns(NamedColumns):
         assert isinstance(place.which, int)
         if place.kind == "word":
             return gather(text, column_spans(text, records, place.which, (hints.delimiter or "").encode()))
-        regex, whole = hints.regex, Place("group", 0) in self._reading.roots
+        regex, wanted = (
+            hints.regex,
+            [*{int(each.which or 0) for each in self._reading.roots if each.kind == "group"}],
+        )
         assert regex is not None
-        return self._once("groups", lambda: regex.groups(self.text(Place("line")), whole))[place.which]
+        return self._once("groups", lambda: regex.groups(text, records, wanted))[wanted.index(place.which)]
 
 
 class Extractor:
