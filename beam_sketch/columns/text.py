@@ -20,12 +20,13 @@ from beam_sketch.model.sequences import offsets_of, picked
 NO_SPANS = np.empty((0, 2), np.int32)
 _STRING = pa.string()
 
+# glibc gives freed memory back to the system, to be faulted in again for every block, until it has seen a
+# larger allocation freed. This one is never touched, so it costs nothing.
+np.empty(16 << 20, np.uint8)
+
 
 @cache
 def _kernel() -> ModuleType:
-    # glibc gives freed memory back to the system, to be faulted in again for every block, until it has seen a
-    # larger allocation freed. This one is never touched, so it costs nothing.
-    np.empty(16 << 20, np.uint8)
     return kernels.load("spans")
 
 

@@ -63,7 +63,8 @@ def test_the_kernel_agrees_with_its_twin_on_damaged_documents_in_any_pieces(seed
         mode = rng.randrange(3)
         path = OTLP_PATH if mode == twin.OTLP else (b"a", b"b")[: rng.randrange(3)]
         values = some(rng, lambda: otlp(rng) if mode == twin.OTLP else {"c": "x", "a": plain(rng)})  # noqa: B023
-        text = "".join(json.dumps(each, indent=rng.choice((None, 1))) for each in values).encode()
+        styles = ({}, {"indent": 1}, {"separators": ",:"})
+        text = "".join(json.dumps(each, **rng.choice(styles)) for each in values).encode()
         text, state, start = damaged(rng, text, MARKS), twin.START, 0
         options = rng.random() < 0.8, rng.choice((50, 1 << 20))
         for end in (*sorted(rng.choices(range(len(text) + 1), k=2)), len(text)):

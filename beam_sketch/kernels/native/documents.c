@@ -4,22 +4,30 @@
 enum { PLAIN, INHERITING, OTLP };
 enum { HUNGRY, FULL, BROKEN, LATE };
 enum { MAX_STEPS = 3, MAX_OPEN = 64, MAX_NESTING = 64 };
-enum { LINES, SPANS, OPEN, SPARE, SHARED, BUFFERS = SHARED + MAX_STEPS };
+enum { LINES, SPANS, ENDS, OPEN, SPARE, SHARED, BUFFERS = SHARED + MAX_STEPS };
 
 #define PUT(out, text) append(out, text, sizeof(text) - 1)
 
+/* Appends some of the reader's text, and then a mark. A copy of fixed size needs no call. */
+INLINE void put_with(const Reader *reader, Buffer *out, Text p, Text end, byte mark) {
+    enum { SHORT = 32 };
+    const size_t size = (size_t)(end - p);
+    byte *to = reserve(out, size + SHORT);
+    if (!to) return;
+    if (size <= SHORT && reader->end - p >= SHORT) memcpy(to, p, SHORT);
+    else memcpy(to, p, size);
+    to[size] = mark, out->size += size + 1;
+}
+
 INLINE Text copy_value(Reader *reader, Text p, Buffer *out) {
     Text end = past_value(reader, p);
-    if (end) append(out, p, (size_t)(end - p));
+    if (end) put_with(reader, out, p, end, ',');
     return end;
 }
 
-INLINE void put_name(Buffer *out, Name name) {
-    append(out, name.start, (size_t)(name.end - name.start));
-    PUT(out, ":");
-}
+INLINE void put_name(const Reader *reader, Buffer *out, Name name) { put_with(reader, out, name.start, name.end, ':'); }
 
-/* Members and items are written with a comma after each, and the bracket takes the place of the last. */
+/* Values are written with a comma after each, and the bracket takes the place of the last. */
 INLINE void close_with(Buffer *out, byte bracket) {
     out->size -= out->size && out->data[out->size - 1] == ',';
     append(out, &bracket, 1);
@@ -27,20 +35,37 @@ INLINE void close_with(Buffer *out, byte bracket) {
 
 static Text put_any(Reader *reader, Text p, Buffer *out, int depth);
 
+#define PAST(reader, p, text) \
+    ((p) && (reader).end - (p) >= (ptrdiff_t)sizeof(text) && !memcmp(p, text, sizeof(text) - 1) ? (p) + sizeof(text) - 1 : NULL)
+
+/* A pair as exporters write it, {"key":"a","value":{"stringValue":"b"}}. For any other it does nothing, and gives NULL. */
+INLINE Text put_usual_pair(Reader reader, Text p, Buffer *out) {
+    Text key = PAST(reader, p, "{\"key\":\""), key_end = key ? past_string(&reader, --key) : NULL;
+    Text kind = PAST(reader, key_end, ",\"value\":{"), value = PAST(reader, kind, "\"stringValue\":");
+    if (!value && !(value = PAST(reader, kind, "\"intValue\":"))) return NULL;
+    Text end = *value == '"' || is_digit(*value) ? past_value(&reader, value) : NULL;
+    if ((p = PAST(reader, end, "}}"))) put_with(&reader, out, key, key_end, ':'), put_with(&reader, out, value, end, ',');
+    return p;
+}
+
 /* OTLP's list of {"key": ..., "value": ...}, as members. */
 static Text put_pairs(Reader *reader, Text p, Buffer *out, int depth) {
     if (*p != '[') return past_value(reader, p);
     p++;
     EACH_ITEM(p) {
+        Text next = depth > MAX_NESTING ? NULL : put_usual_pair(*reader, p, out);
+        if (next) {
+            p = next;
+            continue;
+        }
         if (*p != '{') return fault(reader, p);
         Name key = {NULL, NULL};
         Text early = NULL;
         p++;
         EACH_MEMBER(name, p) {
             if (IS(name, "value") && key.start) {
-                put_name(out, key);
+                put_name(reader, out, key);
                 p = put_any(reader, p, out, depth);
-                PUT(out, ",");
                 continue;
             }
             Text value = p;
@@ -49,9 +74,8 @@ static Text put_pairs(Reader *reader, Text p, Buffer *out, int depth) {
             else if (IS(name, "value")) early = value;
         }
         if (p && early && key.start) {
-            put_name(out, key);
+            put_name(reader, out, key);
             if (!put_any(reader, early, out, depth)) return NULL;
-            PUT(out, ",");
         }
     }
     return p;
@@ -83,12 +107,13 @@ static Text put_any(Reader *reader, Text p, Buffer *out, int depth) {
                 p = put_pairs(reader, p, out, depth + 1);
             } else {
                 p++;
-                EACH_ITEM(p) p = put_any(reader, p, out, depth + 1), PUT(out, ",");
+                EACH_ITEM(p) p = put_any(reader, p, out, depth + 1);
             }
         }
         close_with(out, is_list ? ']' : '}');
+        PUT(out, ",");
     }
-    if (empty) PUT(out, "null");
+    if (empty) PUT(out, "null,");
     return p;
 }
 
@@ -99,9 +124,8 @@ static Text put_origin(Reader *reader, Text p, Buffer *out) {
     EACH_MEMBER(name, p) {
         if (IS(name, "name") || IS(name, "version")) {
             PUT(out, "\"scope.");
-            put_name(out, (Name){name.start + 1, name.end});
+            put_name(reader, out, (Name){name.start + 1, name.end});
             p = copy_value(reader, p, out);
-            PUT(out, ",");
         } else {
             p = IS(name, "attributes") ? put_pairs(reader, p, out, 0) : past_value(reader, p);
         }
@@ -122,15 +146,14 @@ static Text put_log_record(Reader *reader, Text p, Buffer *out, Buffer *own) {
         } else if (timed) {
             p = past_value(reader, p);
         } else {
-            put_name(own, name);
+            put_name(reader, own, name);
             p = IS(name, "body") ? put_any(reader, p, own, 0) : copy_value(reader, p, own);
-            PUT(own, ",");
         }
         if (p && (timed || observed) && (byte)(value[*value == '"'] - '1') < 9) times[observed] = (Name){value, p};
     }
     if (own->size) append(out, own->data, own->size);
     Name time = times[!times[0].start];
-    if (time.start) PUT(out, "\"timeUnixNano\":"), append(out, time.start, (size_t)(time.end - time.start));
+    if (time.start) PUT(out, "\"timeUnixNano\":"), put_with(reader, out, time.start, time.end, ',');
     close_with(out, '}');
     return p;
 }
@@ -156,10 +179,9 @@ INLINE bool is_origin(const Walk *walk, int level, Name name) {
 static Text end_line(Walk *walk, size_t from, bool is_record, Text start, Text end) {
     Buffer *lines = &walk->out[LINES];
     if (!is_record) lines->size = from, PUT(lines, "?");
+    APPEND(&walk->out[ENDS], size_t, lines->size);
+    PUT(lines, " ");
     if (lines->failed) return NULL;
-    byte *to = memchr(lines->data + from, '\n', lines->size - from), *stop = lines->data + lines->size;
-    for (to = to ? to : stop; to < stop; to++) *to = *to == '\n' ? ' ' : *to;
-    PUT(lines, "\n");
     APPEND(&walk->out[SPANS], Span, (int32_t)(start - walk->base), (int32_t)(end - walk->base));
     return end;
 }
@@ -167,14 +189,15 @@ static Text end_line(Walk *walk, size_t from, bool is_record, Text start, Text e
 static Text take_record(Walk *walk, Text p) {
     Buffer *lines = &walk->out[LINES];
     const size_t from = lines->size;
-    Text end = past_value(&walk->reader, p);
-    if (!end) return NULL;
-    if (*p != '{' || walk->level < walk->count) return end_line(walk, from, false, p, end);
-    Reader inside = {end, NULL};
+    const bool is_object = *p == '{' && walk->level == walk->count;
+    Reader inside = {walk->reader.end, NULL}; /* A fault inside a record spoils only that record. */
     PUT(lines, "{");
-    for (Buffer *shared = &walk->out[SHARED]; shared < walk->out + BUFFERS; shared++)
+    for (Buffer *shared = &walk->out[SHARED]; is_object && shared < walk->out + BUFFERS; shared++)
         if (shared->size) append(lines, shared->data, shared->size);
-    if (walk->mode == OTLP) return end_line(walk, from, put_log_record(&inside, p, lines, &walk->out[SPARE]) == end, p, end);
+    Text end = is_object && walk->mode == OTLP ? put_log_record(&inside, p, lines, &walk->out[SPARE]) : NULL;
+    if (end) return end_line(walk, from, true, p, end);
+    if (!(end = past_value(&walk->reader, p))) return lines->size = from, NULL;
+    if (!is_object || walk->mode == OTLP) return end_line(walk, from, false, p, end);
     if (past_gap(&inside, p + 1) == end - 1) close_with(lines, end[-1]);
     else append(lines, p + 1, (size_t)(end - p - 1));
     return end_line(walk, from, true, p, end);
@@ -202,7 +225,7 @@ static Text enter(Walk *walk, Text start) {
         p = past_value(reader, p);
         stray |= step ? *value != 'n' : !walk->level || *value == '[';
         if (p && walk->mode == INHERITING && *value == '"')
-            put_name(shared, name), copy_value(reader, value, shared), PUT(shared, ",");
+            put_name(reader, shared, name), put_with(reader, shared, value, p, ',');
     }
     if (!p || !inner) shared->size = 0;
     if (!p || !inner) return p && stray ? end_line(walk, walk->out[LINES].size, false, start, p) : p;
@@ -239,6 +262,28 @@ static Text advance(Walk *walk, Text p) {
     return p;
 }
 
+/* Copies the lines, with spaces for the records' own newlines, and counts those of the text that was dealt with.
+   The compiler makes vectors of both loops. */
+INLINE size_t finish(byte *to, const Buffer *out, Text p, Text end) {
+    enum { RUN = 224 }; /* Whole vectors, and few enough to be counted in a byte. */
+    Text from = out[LINES].data;
+    for (size_t i = 0, size = out[LINES].size; i < size; i++) to[i] = from[i] ^ (from[i] == '\n' ? '\n' ^ ' ' : 0);
+    for (size_t i = 0; i < out[ENDS].size / sizeof(size_t); i++) to[((const size_t *)out[ENDS].data)[i]] = '\n';
+    size_t count = 0;
+    for (; end - p >= RUN; p += RUN) {
+        byte some = 0;
+        for (int i = 0; i < RUN; i++) some += p[i] == '\n';
+        count += some;
+    }
+    while (p < end) count += *p++ == '\n';
+    return count;
+}
+
+#ifdef VECTORS
+AVX2
+#endif
+APART size_t finish_widely(byte *to, const Buffer *out, Text p, Text end) { return finish(to, out, p, end); }
+
 KERNEL(records) {
     Py_buffer *block = hold_view(held);
     PyObject *path;
@@ -261,6 +306,7 @@ KERNEL(records) {
     Text p = walk.base = block->buf, next;
     walk.reader.end = p + block->len;
     Py_BEGIN_ALLOW_THREADS
+    reserve(&out[LINES], (size_t)(block->len < most ? block->len : most) / 2 + 1024); /* It gives twice as much. */
     while (!out[OPEN].failed) {
         if (!(next = past_gap(&walk.reader, p))) p = walk.reader.end;
         else if (p = next, out[LINES].size > (size_t)most) walk.status = FULL;
@@ -269,10 +315,17 @@ KERNEL(records) {
     }
     Py_END_ALLOW_THREADS
     if (walk.reader.broken && !walk.status) walk.status = BROKEN;
-    out[LINES].failed |= out[SPARE].failed;
-    return Py_BuildValue("nin(NNNN)NN", p - walk.base, walk.status, (walk.reader.broken ? walk.reader.broken : p) - walk.base,
+    if (out[LINES].failed | out[ENDS].failed | out[SPARE].failed) return PyErr_NoMemory();
+    PyObject *lines = new_bytes(NULL, out[LINES].size);
+    if (!lines) return NULL;
+    byte *to = (byte *)PyBytes_AsString(lines);
+    size_t newlines;
+    Py_BEGIN_ALLOW_THREADS
+    newlines = has_avx2() ? finish_widely(to, out, walk.base, p) : finish(to, out, walk.base, p);
+    Py_END_ALLOW_THREADS
+    return Py_BuildValue("nin(NNNN)NNn", p - walk.base, walk.status, (walk.reader.broken ? walk.reader.broken : p) - walk.base,
                          bytes_of(out + OPEN), bytes_of(out + SHARED), bytes_of(out + SHARED + 1),
-                         bytes_of(out + SHARED + 2), bytes_of(out + LINES), bytes_of(out + SPANS));
+                         bytes_of(out + SHARED + 2), lines, bytes_of(out + SPANS), (Py_ssize_t)newlines);
 }
 
 MODULE(documents, NULL, EXPORT(records))

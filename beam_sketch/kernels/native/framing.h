@@ -47,17 +47,20 @@ AVX2 INLINE uint64_t places_of(__m256i low, __m256i high, char mark) {
            (uint64_t)(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(high, _mm256_set1_epi8(mark))) << 32;
 }
 
-/* Goes on until the depth is 0 or the text is nearly over. Up to an escape, the quotes' parity shows the strings. */
+/* Goes on until the depth is 0 or the text is nearly over. The quotes' parity shows the strings, up to a
+   backslash that may hide a quote or another backslash. */
 AVX2 static Text past_brackets(Reader *reader, Text p, size_t *depth) {
     const __m256i fold = _mm256_set1_epi8(LOWER_CASE);
     uint64_t quoted = 0;
     size_t open = *depth;
     while (reader->end - p >= 64) {
         __m256i low = _mm256_loadu_si256((const void *)p), high = _mm256_loadu_si256((const void *)(p + 32));
-        uint64_t inside = places_of(low, high, '"');
+        const uint64_t quotes = places_of(low, high, '"'), newlines = places_of(low, high, '\n');
+        const uint64_t slashes = places_of(low, high, '\\');
+        uint64_t inside = quotes;
         for (int shift = 1; shift < 64; shift *= 2) inside ^= inside << shift;
         inside ^= quoted;
-        uint64_t odd = places_of(low, high, '\\') | (places_of(low, high, '\n') & inside);
+        const uint64_t odd = (slashes & ~(~(quotes | slashes) >> 1)) | (newlines & inside);
         low = _mm256_or_si256(low, fold), high = _mm256_or_si256(high, fold);
         uint64_t opens = places_of(low, high, '{');
         for (uint64_t rest = (opens | places_of(low, high, '}')) & ~inside & (odd - 1) & ~odd; rest; rest &= rest - 1)

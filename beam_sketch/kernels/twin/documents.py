@@ -24,7 +24,7 @@ START: State = (b"",) * 4
 
 def records(
     block: Any, path: tuple[bytes, ...], mode: int, state: State, patient: bool, most: int
-) -> tuple[int, int, int, State, bytes, bytes]:
+) -> tuple[int, int, int, State, bytes, bytes, int]:
     """Reads on from `state` through text that may stop anywhere.
 
     The records are the objects at `path`, a series of members' names. Arrays on the way are gone through. Whatever
@@ -33,7 +33,7 @@ def records(
     logRecord, and is flattened. If `patient`, records wait for a resource or scope that may come after them.
 
     Returns how many bytes were dealt with, why no more (FULL is past `most` bytes of lines), the place of any
-    fault, the new state, the lines, and each line's span in the block.
+    fault, the new state, the lines, each line's span in the block, and the number of newlines dealt with.
     """
     walk = _Walk(bytes(block), path, mode, state, patient)
     reader, done, fault = walk.reader, 0, None
@@ -50,7 +50,8 @@ def records(
         fault = stop.fault
     status = walk.status or (HUNGRY if fault is None else BROKEN)
     place = done if fault is None else fault
-    return done, status, place, (bytes(walk.open), *walk.shared), bytes(walk.lines), packed(walk.spans)
+    state, newlines = (bytes(walk.open), *walk.shared), reader.text.count(b"\n", 0, done)
+    return done, status, place, state, bytes(walk.lines), packed(walk.spans), newlines
 
 
 class _Walk:

@@ -119,9 +119,8 @@ class Documents(JsonLines):
                 starts = np.sort(np.concatenate([found.records[:, 0], found.unparsed[:, 0]]))
                 failed = np.isin(starts, found.unparsed[:, 0])
                 records, unparsed = records[~failed], records[failed]
-            newlines = np.count_nonzero(np.frombuffer(block, np.uint8, framed.consumed) == ord("\n"))
             return found._replace(
-                records=records, unparsed=unparsed, consumed=framed.consumed, lines=int(newlines)
+                records=records, unparsed=unparsed, consumed=framed.consumed, lines=framed.newlines
             )
 
         return scan

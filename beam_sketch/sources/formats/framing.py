@@ -28,6 +28,7 @@ class Framed(NamedTuple):
     state: tuple[bytes, ...]
     lines: bytes
     spans: np.ndarray
+    newlines: int
 
 
 def frame(
@@ -39,10 +40,10 @@ def frame(
     most: int = 1 << 30,
 ) -> Framed:
     """The records at `path`, in text that may stop anywhere."""
-    consumed, status, fault, state, lines, spans = kernels.load("documents").records(
+    consumed, status, fault, state, lines, spans, newlines = kernels.load("documents").records(
         text, path, mode, state, patient, most
     )
-    return Framed(consumed, status, fault, state, lines, as_spans(spans))
+    return Framed(consumed, status, fault, state, lines, as_spans(spans), newlines)
 
 
 def opens_json(text: Any) -> bool:

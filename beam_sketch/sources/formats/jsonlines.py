@@ -27,6 +27,7 @@ from beam_sketch import kernels
 from beam_sketch.columns.named import Found
 from beam_sketch.columns.text import gather, nulls, take
 from beam_sketch.columns.values import present
+from beam_sketch.kernels.twin.leaves import LONGEST_NAME
 from beam_sketch.sources.formats.cells import as_scan
 from beam_sketch.sources.formats.dating import time_field
 from beam_sketch.sources.formats.format import (
@@ -74,7 +75,7 @@ class JsonLines(Format):
         if not sample.format and (not objects or objects * 9 < len(scan.unparsed)):
             return None
         fields: dict[str, Any] = {}
-        for start, end in scan.records.tolist():
+        for start, end in scan.records[_telling_records(text, listed)].tolist():
             source = text[text.index(b"{", start) : text.rindex(b"}", start, end) + 1]
             _add_leaves(json.loads(_standard(source), parse_int=str), "", fields)
         names = tuple(fields)
@@ -152,6 +153,16 @@ def _first_present(first: pa.Array, second: pa.Array) -> pa.Array:
     if first.null_count in (0, len(first)):
         return second if first.null_count else first
     return take(pa.concat_arrays([first, second]), np.arange(len(first)) + len(first) * ~present(first))
+
+
+def _telling_records(text: bytes, listed: bool) -> list[int]:
+    """The positions of the records that first have a path, or first give it a value."""
+    offsets, _, leaves = kernels.load("jsonlines").leaves(text, listed, MAX_DEPTH)[-1]
+    names, rows, starts, _ = np.frombuffer(leaves, np.int32).reshape(-1, 4).T
+    cut = np.diff(np.frombuffer(offsets, np.int32)) > LONGEST_NAME  # Such a name may stand for many.
+    firsts = np.full(2 * len(cut), len(text), np.int32)
+    np.minimum.at(firsts, 2 * names + (starts < 0), rows)
+    return sorted({*firsts.tolist(), *rows[cut[names]].tolist()} - {len(text)})
 
 
 def _standard(source: bytes) -> str:

@@ -48,7 +48,7 @@ class Logfmt(Format):
                 pairs, bare = found
                 names.update(dict.fromkeys(pairs))
                 # A row of a table can hold one "=", as in a URL, and so can a sentence.
-                plain_names = all(re.fullmatch(rb"[\w.@:/\x80-\xff-]+", name) for name in pairs)
+                plain_names = bool(re.fullmatch(rb"[\w.@:/\x80-\xff-]+", b"".join(pairs)))
                 meant = len(pairs) >= bare or not asked.isdisjoint(map(bytes.lower, pairs))
                 convincing += plain_names and meant and (len(pairs) > 1 or not _tabular(line))
         if not sample.format and (not convincing or convincing * 4 < len(sample.lines)):
