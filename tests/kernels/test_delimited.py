@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from beam_sketch.kernels.twin import delimited as twin
-from tests.kernels.hostile_text import ROUNDS, exact, soup
+from tests.kernels.hostile_text import ROUNDS, damaged, exact, soup
 
 native = pytest.importorskip("beam_sketch.kernels.native.delimited")
 
@@ -101,3 +101,24 @@ def test_the_search_for_headers_agrees_with_its_twin():
 def test_the_search_for_headers_takes_only_whole_rows(kernel, span):
     with pytest.raises(ValueError, match="end of a line"):
         kernel.headers(exact(b"a,b\n"), np.array(span, np.int32).tobytes(), b",", b"a\n", 2)
+
+
+@pytest.mark.parametrize("delimiter", [b",", b"\t", b" "])
+def test_the_scanner_agrees_with_its_twin_on_long_rows_that_are_nearly_regular(delimiter):
+    rng, parsed = random.Random(delimiter), 0
+
+    def cell():
+        text = b"x" * rng.choice((0, 1, 5, 13, 29, 61)) + rng.choice((b"", b"", b"", b" ", b"y"))
+        inner = rng.choice((b"", b"", b'""', delimiter, b"\r", b"\n"))
+        return rng.choice((text, text, b'"%s%s"' % (text, inner), b'"%s%s"' % (inner, text)))
+
+    for _ in range(400 * ROUNDS):
+        width, end = rng.choice((1, 2, 5, 14)), rng.choice((b"\n", b"\r\n"))
+        rows = (delimiter.join(cell() for _ in range(width + rng.choice((0, 0, 0, 1, -1)))) for _ in range(8))
+        block = end.join(damaged(rng, row, PIECES) for row in rows) + end
+        columns = tuple(rng.choices(range(width), k=rng.randrange(4)))
+        arguments = (rng.random() < 0.5, columns, delimiter, rng.randrange(3), width, rng.choice((b"", b"x")))
+        found = native.scan(exact(block), *arguments)
+        assert found == twin.scan(block, *arguments), (block, arguments)
+        parsed += len(found[2]) // 8
+    assert parsed > 1000

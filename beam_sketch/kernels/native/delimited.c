@@ -1,10 +1,5 @@
 /* Cuts CSV and TSV into records and cells. twin/delimited.py states the contract. */
-#include "cells.h"
-
-typedef struct {
-    Text start, end;
-    bool quoted;
-} Cell;
+#include "separators.h"
 
 typedef struct {
     Text end;
@@ -89,73 +84,149 @@ static inline Outcome parse(Parser *parser, Text p, Mode mode) {
     }
 }
 
-static inline void write_cell(Buffer *text, Cell cell) {
-    Text quote;
-    while (cell.quoted && (quote = memchr(cell.start, '"', (size_t)(cell.end - cell.start)))) {
-        append(text, cell.start, (size_t)(quote - cell.start) + 1);
-        cell.start = quote + 2;
-    }
-    append(text, cell.start, (size_t)(cell.end - cell.start));
-}
-
 static inline bool is_blank_line(Text p) {
     while (*p == ' ' || *p == '\t' || *p == '\r') p++;
     return *p == '\n';
 }
 
+typedef struct {
+    Parser parser;
+    Text base, header;
+    Py_ssize_t header_size, count, newlines;
+    const Py_ssize_t *wanted;
+    int32_t *places; /* Room for -1, and then for `kept` and WORD more. */
+    int final;
+    Buffer *out;
+} Table;
+
+#ifdef VECTORS
+/* Bit i is the parity of the bits up to i. */
+INLINE uint64_t parities(uint64_t marks) {
+    for (int shift = 1; shift < WORD; shift *= 2) marks ^= marks << shift;
+    return marks;
+}
+
+/* A shortcut to `parse`, for a line that has text, at most `width` cells, and quotes only as RFC 4180 has them.
+   It returns the number of cells, with where they end in `places`, or 0 for any other line. */
+INLINE Py_ssize_t parse_regular(const Parser *parser, Text p, int32_t *places, Text *last, bool *doubled,
+                                Marker marks_of) {
+    Text text = p;
+    while (*text == parser->delimiter && *text != '\n') text++;
+    if (*text <= ' ' || *text == 0xEF || (*text == '"' && text[1] == '"') || !*p || *p == 0xEF) return 0;
+    Py_ssize_t count = 0;
+    uint64_t open = 0, after_delimiter = 1, after_close = 0; /* Carried from the word before. */
+    for (int32_t at = 0; parser->end - p - at >= WORD; at += WORD) {
+        uint64_t newlines = marks_of(p + at, '\n'), line = newlines ^ (newlines - 1), newline = newlines & line;
+        uint64_t delimiters = marks_of(p + at, parser->delimiter) & line & ~newline;
+        uint64_t quotes = parser->quotes == NO_QUOTES ? 0 : marks_of(p + at, '"') & line;
+        if (quotes | open | after_close) {
+            uint64_t inside = parities(quotes) ^ open, opens = quotes & inside, closes = quotes & ~inside;
+            uint64_t closed = closes << 1 | after_close, ends = newline | (newline >> 1 & marks_of(p + at, '\r'));
+            delimiters &= ~inside;
+            if ((opens & ~(delimiters << 1 | after_delimiter | closed)) | (closed & ~(delimiters | opens | ends)) |
+                (newline & inside))
+                return 0;
+            *doubled |= (opens & closed) != 0;
+            open = -(inside >> (WORD - 1)), after_close = closes >> (WORD - 1);
+        }
+        after_delimiter = delimiters >> (WORD - 1);
+        if (count < parser->kept) list_marks(delimiters, at, places + count);
+        count += __builtin_popcountll(delimiters);
+        if (newline) {
+            *last = p + at + __builtin_ctzll(newline);
+            if (count < parser->kept) places[count] = (int32_t)(*last - p) - ((*last)[-1] == '\r');
+            return count < parser->width ? count + 1 : 0;
+        }
+    }
+    return 0;
+}
+#endif
+
+/* The cell between two separators of a regular line. */
+INLINE Cell regular_cell(const Parser *parser, Text start, Text end, bool doubled) {
+    if (*start == '"' && parser->quotes != NO_QUOTES) return (Cell){start + 1, end - 1, doubled};
+    while (start < end && *start == ' ') start++;
+    while (start < end && end[-1] == ' ') end--;
+    return (Cell){start, end, false};
+}
+
+/* Parses any line. OPEN means that the scan stops here, and BROKEN that the line stands alone. */
+APART Outcome parse_any(Parser *parser, Text first, bool final) {
+    Outcome outcome;
+    for (Mode mode = ONE_LINE; (outcome = parse(parser, first, mode)) != DONE; mode++)
+        if (mode == MANY_LINES && ((outcome == OPEN && !final) || parser->quotes == STRICT_QUOTES)) break;
+    if (outcome == DONE || (outcome == OPEN && !final)) return outcome;
+    parser->last = memchr(first, '\n', (size_t)(parser->end - first));
+    parser->newlines = 0;
+    return BROKEN;
+}
+
+/* Returns where it stopped. */
+INLINE Text scan_rows(Table *table, Marker marks_of MAYBE_UNUSED) {
+    const Table t = *table;
+    Parser *parser = &table->parser;
+    Text line = t.base, last = NULL;
+    Py_ssize_t newlines = 0;
+    t.places[0] = -1;
+    for (; line < t.parser.end; line = last + 1, newlines++) {
+        Text first = line;
+        Py_ssize_t cells = 0;
+        bool doubled = false, valid = true;
+#ifdef VECTORS
+        if (t.parser.delimiter != '\r') cells = parse_regular(&t.parser, line, t.places + 1, &last, &doubled, marks_of);
+#endif
+        const bool regular = cells;
+        if (!regular) {
+            while (!*first) first++;
+            Outcome outcome = parse_any(parser, first = past_bom(first), t.final);
+            if (outcome == OPEN) break;
+            last = parser->last, cells = parser->count, newlines += parser->newlines;
+            if (outcome == DONE && (!parser->filled || is_blank_line(first))) continue;
+            valid = outcome == DONE && !(t.header_size && parser->filled > parser->width);
+        }
+        Text end = last - (last[-1] == '\r');
+        if (end - first == t.header_size && !memcmp(first, t.header, (size_t)t.header_size)) continue;
+        valid &= cells > 1 || t.parser.width < 3;
+        APPEND(&t.out[valid ? RECORDS : UNPARSED], Span, (int32_t)(line - t.base), (int32_t)(end - t.base));
+        for (Py_ssize_t i = 0; valid && i < t.count; i++) {
+            Py_ssize_t column = t.wanted[i];
+            Cell cell = column >= cells ? (Cell){line, line, false}
+                        : regular ? regular_cell(&t.parser, line + t.places[column] + 1, line + t.places[column + 1], doubled)
+                                  : parser->cells[column];
+            write_cell(column_of(t.out, i) + TEXT, cell, t.parser.end);
+            end_cell(column_of(t.out, i), cell.end > cell.start);
+        }
+    }
+    table->newlines = newlines;
+    return line;
+}
+
+#ifdef VECTORS
+AVX2 static Text scan_avx2(Table *table) { return scan_rows(table, marks_avx2); }
+static Text scan_all(Table *table) { return has_avx2() ? scan_avx2(table) : scan_rows(table, marks_sse2); }
+#else
+static Text scan_all(Table *table) { return scan_rows(table, NULL); }
+#endif
+
 KERNEL(scan) {
     Py_buffer *block = hold_view(held);
     PyObject *numbers;
-    const char *header;
-    Py_ssize_t header_size;
-    int final;
-    Parser parser = {0};
-    if (!PyArg_ParseTuple(args, "y*pO!ciny#", block, &final, &PyTuple_Type, &numbers, &parser.delimiter,
-                          &parser.quotes, &parser.width, &header, &header_size))
+    Table table = {0};
+    Parser *parser = &table.parser;
+    if (!PyArg_ParseTuple(args, "y*pO!ciny#", block, &table.final, &PyTuple_Type, &numbers, &parser->delimiter,
+                          &parser->quotes, &parser->width, &table.header, &table.header_size))
         return NULL;
-    Py_ssize_t count = PyTuple_Size(numbers), *wanted = hold(held, calloc((size_t)count + 1, sizeof *wanted));
-    if (!wanted) return NULL;
-    for (Py_ssize_t i = 0; i < count; i++) {
-        wanted[i] = PyLong_AsSsize_t(PyTuple_GetItem(numbers, i));
-        if (wanted[i] < 0 || wanted[i] >= parser.width) return refuse("a column lies outside the table");
-        if (wanted[i] >= parser.kept) parser.kept = wanted[i] + 1;
-    }
-    parser.cells = hold(held, calloc((size_t)parser.kept + 1, sizeof(Cell)));
-    Buffer *out = parser.cells ? start_scan(held, block, count) : NULL;
-    if (!out) return NULL;
-
-    Text base = block->buf, line = base;
-    Py_ssize_t newlines = 0;
-    parser.end = base + block->len;
+    table.count = PyTuple_Size(numbers);
+    if (!(table.wanted = wanted_columns(held, numbers, parser->width, &parser->kept))) return NULL;
+    if (!(parser->cells = hold(held, calloc((size_t)parser->kept + 1, sizeof(Cell))))) return NULL;
+    if (!(table.places = hold(held, calloc((size_t)parser->kept + WORD + 1, sizeof(int32_t))))) return NULL;
+    if (!(table.out = start_scan(held, block, table.count))) return NULL;
+    table.base = block->buf, parser->end = table.base + block->len;
+    Text stop;
     Py_BEGIN_ALLOW_THREADS
-    for (; line < parser.end; line = parser.last + 1, newlines += 1 + parser.newlines) {
-        Text first = line;
-        while (!*first) first++;
-        first = past_bom(first);
-        Outcome outcome;
-        for (Mode mode = ONE_LINE; (outcome = parse(&parser, first, mode)) != DONE; mode++)
-            if (mode == MANY_LINES && ((outcome == OPEN && !final) || parser.quotes == STRICT_QUOTES)) break;
-        if (outcome == OPEN && !final) break;
-        if (outcome != DONE) {
-            parser.last = memchr(first, '\n', (size_t)(parser.end - first));
-            parser.newlines = 0;
-        } else if (!parser.filled || is_blank_line(first)) {
-            continue;
-        }
-        Text end = parser.last - (parser.last[-1] == '\r');
-        if (end - first == header_size && !memcmp(first, header, (size_t)header_size)) continue;
-        bool valid =
-            outcome == DONE && !(header_size && parser.filled > parser.width) && (parser.count > 1 || parser.width < 3);
-        APPEND(&out[valid ? RECORDS : UNPARSED], Span, (int32_t)(line - base), (int32_t)(end - base));
-        for (Py_ssize_t i = 0; valid && i < count; i++) {
-            const Cell *cell = &parser.cells[wanted[i]];
-            bool present = wanted[i] < parser.count && cell->end > cell->start;
-            if (present) write_cell(column_of(out, i) + TEXT, *cell);
-            end_cell(column_of(out, i), present);
-        }
-    }
+    stop = scan_all(&table);
     Py_END_ALLOW_THREADS
-    return scan_result(line - base, newlines, out, count);
+    return scan_result(stop - table.base, table.newlines, table.out, table.count);
 }
 
 INLINE bool is_padding(byte c) { return c == ' ' || c == '"' || c == '#'; }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import time
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
@@ -16,6 +17,7 @@ from beam_sketch.sources.files.documents import DocumentCutter, for_cutting
 from beam_sketch.sources.files.encoding import open_text
 from beam_sketch.sources.files.finding import STORAGE, LogFile, Storage
 from beam_sketch.sources.files.latecomers import reading_of_chosen
+from beam_sketch.sources.files.seams import Seams
 from beam_sketch.sources.files.storage import concurrently
 from beam_sketch.sources.formats.format import Format, Sample
 from beam_sketch.sources.request import STAND_INS, Request
@@ -35,6 +37,7 @@ class Plan:
         first: The offset of the text's first byte, after any byte-order mark.
         cr_ends: Whether lines end in a lone CR.
         now: The time near which a timestamp with no year is taken to lie.
+        seams: Where ranges start, if only a scan can show that.
     """
 
     file: LogFile
@@ -44,11 +47,17 @@ class Plan:
     first: int = 0
     cr_ends: bool = False
     now: float = 0.0
+    seams: Seams | None = dataclasses.field(default=None, compare=False)
 
     @property
     def splittable(self) -> bool:
         """Whether ranges of the file can be read apart."""
-        return self.seekable and self.reading is not None and self.reading.format.splittable
+        anywhere = self.seekable and self.reading is not None and self.reading.format.splittable
+        return anywhere or self.seams is not None
+
+    def within(self, start: int, stop: int) -> Plan:
+        """The plan for a worker that reads only this stretch."""
+        return replace(self, seams=self.seams.within(start, stop)) if self.seams else self
 
     @property
     def source_field(self) -> str | None:
@@ -133,7 +142,8 @@ def plan_file(file: LogFile, request: Request, storage: Storage) -> Plan:
             return Plan(file, request)
         reading = for_cutting(reading_of_chosen(Sample(head, complete, file.path), request, cutter))
     first = text.skip if text.plain else 0
-    plan = Plan(file, request, reading, text.plain, first, cutter.cr_ends, now)
+    seams = Seams() if text.plain and reading.format.resumable else None
+    plan = Plan(file, request, reading, text.plain, first, cutter.cr_ends, now, seams)
     if reading.clock and reading.clock.unsure and not complete:
         with closing(_blocks(plan, reading.format, reading.fields, storage)) as blocks:
             return replace(plan, reading=with_settled_clock(reading, blocks))

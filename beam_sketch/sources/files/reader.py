@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, BinaryIO
 
 from beam_sketch.columns.batches import Chunk
@@ -11,11 +13,13 @@ from beam_sketch.columns.values import BadValue, shown
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.records import Records
 from beam_sketch.sources.extraction import Extractor
-from beam_sketch.sources.files.blocks import BLOCK_BYTES, Cutter, Refusal
+from beam_sketch.sources.files.blocks import BLOCK_BYTES, Block, Cutter, Refusal
 from beam_sketch.sources.files.documents import DocumentCutter, is_document, with_byte
 from beam_sketch.sources.files.encoding import open_text
 from beam_sketch.sources.files.finding import STORAGE, Storage
 from beam_sketch.sources.files.plan import Plan
+from beam_sketch.sources.files.seams import Run, Scanning, Seam
+from beam_sketch.sources.files.storage import scheme_of
 from beam_sketch.sources.files.streams import read_stream
 from beam_sketch.sources.selection import Reading
 
@@ -24,6 +28,7 @@ if TYPE_CHECKING:
 
 # Numbering a line means reading all that comes before it. Further in than this, an error gives the byte.
 _MAX_NUMBERED_OFFSET = 1 << 30
+_SURVEYORS = 8
 
 
 class Log:
@@ -40,6 +45,8 @@ class Log:
 
         A log that cannot be split is read whole by the range that starts at 0. The rejects of any other range have
         no line numbers, or if `numbered`, ones that count from the range's first record.
+        With `seams`, lines have their true numbers unless `numbered`, and a record that is unfinished at `stop`
+        goes to the next range.
         """
         plan, file = self._plan, self._plan.file
         if not plan.splittable:
@@ -66,7 +73,7 @@ class Log:
         except Refusal as error:
             if plan.reading and is_document(plan.reading.format):
                 raise with_byte(error) from None
-            if error.line is not None and not start:
+            if error.line is not None and (not start or (plan.seams and not numbered)):
                 raise
             if error.offset > _MAX_NUMBERED_OFFSET:
                 raise Refusal(file.path, error.offset, None, error.reason) from None
@@ -75,21 +82,45 @@ class Log:
         except OSError as error:
             raise SketchError(f"{file.path}: cannot read it ({error.strerror or error}).") from error
 
+    def survey(self, start: int, stop: int) -> None:
+        """Proves the seam at `stop`, by scanning the range for no fields."""
+        assert self._plan.seams is not None
+        for _ in self._plan.seams.read(start, stop, lambda seam: self._bare(seam, stop), self._bare, True):
+            pass
+
     def _read_range(
         self, reading: Reading, start: int, stop: int | None, size: int, numbered: bool
-    ) -> Iterator[Chunk]:
+    ) -> Iterable[Chunk]:
+        end, seams = size if stop is None else min(stop, size), self._plan.seams
+        if seams is None:
+            blocks = self._file_cutter().blocks(reading.format, reading.scanner(), start, stop, numbered)
+            return self._chunks(blocks, start, end)
+
+        def read(seam: Seam) -> Scanning:
+            run = Run(reading.format, reading.scanner(), seam, end if end < size else None)
+            blocks = run.blocks(self._file_cutter(), self._plan.first)
+            return run, self._chunks(_renumbered(blocks) if start and numbered else blocks, start, end)
+
+        return seams.read(start, end, read, self._bare, numbered) if start < size else ()
+
+    def _bare(self, seam: Seam, stop: int) -> Scanning:
+        assert self._plan.reading is not None
+        format = self._plan.reading.format
+        run = Run(format, format.scanner([]), seam, stop)
+        return run, (Chunk() for _ in run.blocks(self._file_cutter(), self._plan.first))
+
+    def _chunks(self, blocks: Iterator[Block], done: int, end: int) -> Iterator[Chunk]:
         assert self._extractor is not None
-        if self._cutter is None:
-            self._cutter = _file_cutter(self._plan, self._raw)
-        end = size if stop is None else min(stop, size)
-        scanner = reading.scanner()
-        done = start
-        for block in self._cutter.blocks(reading.format, scanner, start, stop, numbered):
-            reached = max(done, min(self._cutter.offset, end))
+        for block in blocks:
+            reached = max(done, min(self._file_cutter().offset, end))
             yield self._extractor.chunk(block, reached - done)
             done = reached
         if done < end:
             yield Chunk(nbytes=end - done)
+
+    def _file_cutter(self) -> Cutter:
+        self._cutter = self._cutter or _file_cutter(self._plan, self._raw)
+        return self._cutter
 
     def _read_decoded(self, reading: Reading) -> Iterator[Chunk]:
         assert self._extractor is not None
@@ -124,6 +155,31 @@ def open_log(plan: Plan, storage: Storage = STORAGE) -> Iterator[Log]:
         yield Log(plan, raw, storage)
 
 
+def for_workers(plan: Plan, block: int, share: int, storage: Storage = STORAGE) -> Plan:
+    """The plan for workers that cannot hear from each other, and each take `share` bytes in blocks.
+
+    Where only a scan shows the seams, that is done here. A remote file is left whole, to be fetched only once.
+    """
+    size = plan.file.size or 0
+    if plan.seams is None or size <= share or scheme_of(plan.file.path):
+        return replace(plan, seams=None) if plan.seams else plan
+    from concurrent.futures import ThreadPoolExecutor
+
+    stops = iter(range(block, size, block))
+
+    def survey(_: int) -> None:
+        with open_log(plan, storage) as log:
+            for stop in stops:
+                log.survey(stop - block, stop)
+
+    try:
+        with ThreadPoolExecutor(threads := min(_SURVEYORS, os.cpu_count() or 1)) as pool:
+            list(pool.map(survey, range(threads)))
+    except (Refusal, OSError):  # The count will meet it too, and say where.
+        return replace(plan, seams=None)
+    return plan
+
+
 def line_number(plan: Plan, offset: int, storage: Storage = STORAGE) -> int:
     """The number, from 1, of the line that holds this offset of the log's text."""
     line, left = 1, offset - plan.first
@@ -151,6 +207,13 @@ def check_parsed(name: str, records: Records, source: str | None = None) -> None
             "If it mixes two kinds of line, pipe in only the kind to count, as with grep."
             + (choice if source else "")
         )
+
+
+def _renumbered(blocks: Iterator[Block]) -> Iterator[Block]:
+    line = 1
+    for block in blocks:
+        yield block._replace(line=line)
+        line += block.scan.lines
 
 
 def _file_cutter(plan: Plan, raw: BinaryIO) -> Cutter:

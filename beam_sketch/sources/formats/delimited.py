@@ -12,8 +12,6 @@
   columns, and a last row that is `Total` and numbers.
 - Where the date and the time of day have a column each, the field `datetime` joins them.
 - A row near the top with more than a million columns is refused.
-- One worker reads each file whole. Any later cell may hold a line break, and from the middle of a file there
-  is no telling whether a line is inside quotes.
 """
 
 from __future__ import annotations
@@ -22,10 +20,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-import pyarrow as pa
-
-from beam_sketch.columns.values import spans, text_column
+from beam_sketch.sources.formats.cells import joined
 from beam_sketch.sources.formats.dating import is_time, time_field
 from beam_sketch.sources.formats.exports import TOTAL, Exports
 from beam_sketch.sources.formats.format import Format, Sample, Scan, Scanner, usual_message_field
@@ -49,6 +44,7 @@ class Delimited(Format):
     """
 
     splittable: bool = False
+    resumable = True
     delimiter: bytes = b","
     numbers: tuple[int, ...] = ()
     header: bytes = b""
@@ -98,24 +94,41 @@ class Delimited(Format):
         known: dict[str | int, tuple[int, ...]] = {_JOINED: self.stamp} if self.stamp else {}
         known |= {name: (number,) for name, number in zip(self.fields, self.numbers, strict=False)}
         parts = [(field,) if isinstance(field, int) else known[field] for field in fields]
-        wanted = tuple(number - 1 for part in parts for number in part)
         # With no header there is nothing to repeat, even if a message was once taken for one.
         header = self.header if self.body else b""
-        exports = Exports(self.delimiter, self.quotes, self.columns, header, wanted, self.may_total)
+        return _Scanner(self.delimiter, self.quotes, self.columns, header, parts, self.may_total)
 
-        def scan(block: memoryview, final: bool) -> Scan:
-            found = exports.scan(block, final)
-            if len(block) - found.consumed > MAX_RECORD_BYTES:
-                limit = f"the limit of {MAX_RECORD_BYTES >> 20} MiB for a record"
-                raise BadRecord(
-                    found.consumed,
-                    f"a quote opens here, and is not closed within {limit}. Close it, or give `format=lines`.",
-                )
-            cells = iter(found.columns)
-            columns = [next(cells) if len(part) == 1 else _joined(next(cells), next(cells)) for part in parts]
-            return found._replace(columns=columns)
 
-        return scan
+class _Scanner(Exports):
+    """Finds fields, each of which is one column, or a date's and a time's."""
+
+    def __init__(
+        self,
+        delimiter: bytes,
+        quotes: int,
+        width: int,
+        header: bytes,
+        parts: list[tuple[int, ...]],
+        may_total: bool,
+    ) -> None:
+        wanted = tuple(number - 1 for part in parts for number in part)
+        super().__init__(delimiter, quotes, width, header, wanted, may_total)
+        self._parts = parts
+
+    def __call__(self, block: memoryview, final: bool) -> Scan:
+        found = self.scan(block, final)
+        if len(block) - found.consumed > MAX_RECORD_BYTES:
+            limit = f"the limit of {MAX_RECORD_BYTES >> 20} MiB for a record"
+            raise BadRecord(
+                found.consumed,
+                f"a quote opens here, and is not closed within {limit}. Close it, or give `format=lines`.",
+            )
+        cells = iter(found.columns)
+        return found._replace(
+            columns=[
+                next(cells) if len(part) == 1 else joined(next(cells), next(cells)) for part in self._parts
+            ]
+        )
 
 
 class NamedTable(Delimited):
@@ -150,12 +163,6 @@ def _date_and_time(examples: list[str]) -> tuple[int, int] | None:
                 if 0 <= other < len(examples) and is_time(f"{examples[other]} {example}"):
                     return other + 1, place + 1
     return None
-
-
-def _joined(dates: pa.Array, times: pa.Array) -> pa.Array:
-    rows = np.arange(len(dates))
-    pairs = zip(spans(dates).values(rows), spans(times).values(rows), strict=True)
-    return text_column([b"%s %s" % pair if all(pair) else None for pair in pairs])
 
 
 def _quotes(table: Layout, text: bytes) -> int:

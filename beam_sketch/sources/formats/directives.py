@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
 
+from beam_sketch import kernels
 from beam_sketch.columns.crowds import kept_names
 from beam_sketch.columns.named import Found
-from beam_sketch.columns.text import line_spans, nulls
+from beam_sketch.columns.text import NO_SPANS, line_spans, nulls
+from beam_sketch.sources.formats.cells import as_scan
 from beam_sketch.sources.formats.format import Scan
 
 
@@ -25,15 +26,24 @@ class DirectedScanner(ABC):
     def __init__(self, fields: Sequence[str | int], known: Sequence[str] | None = None) -> None:
         self.fields = self._asked = fields
         self._spelling = None if known is None else {name.lower(): name for name in reversed(known)}
-        self.names: list[str] = []
+        self.names: tuple[str, ...] = ()
 
     @abstractmethod
     def obey(self, directive: str) -> None:
         """Takes a `#` line. One that names the columns sets `names`."""
 
     @abstractmethod
-    def split(self, block: memoryview, lines: np.ndarray) -> tuple[np.ndarray, list[pa.Array]]:
-        """Which lines have as many columns as `names`, and the fields of those lines."""
+    def split(self, block: memoryview, lines: np.ndarray) -> Scan:
+        """The lines that have as many columns as `names`, with their fields, and the others."""
+
+    def cut(
+        self, block: memoryview, lines: np.ndarray, numbers: Iterable[int | None], separator: int = -1
+    ) -> tuple[Scan, dict[int | None, pa.Array]]:
+        """Those lines, and their columns by number. None is the number of a column that they lack."""
+        wanted = [number for number in dict.fromkeys(numbers) if number]
+        places = tuple(number - 1 for number in wanted)
+        found = as_scan(kernels.load("directed").split(block, lines, places, len(self.names), separator))
+        return found, {None: nulls(len(found.records)), **dict(zip(wanted, found.columns, strict=True))}
 
     def number_of(self, field: str | int) -> int | None:
         """The field's column, from 1, under the header in force."""
@@ -47,33 +57,35 @@ class DirectedScanner(ABC):
 
     def __call__(self, block: memoryview, final: bool) -> Scan:
         lines, newlines = line_spans(block)
-        directives = np.frombuffer(block, np.uint8)[lines[:, 0]] == ord("#")
-        parsed, runs, first = np.zeros(len(lines), bool), [], 0
+        directives = np.flatnonzero(np.frombuffer(block, np.uint8).take(lines[:, 0]) == ord("#"))
+        records, unparsed, runs, first = [NO_SPANS], [NO_SPANS], [], 0
         counts: Counter[str] = Counter()
-        for row in [*np.flatnonzero(directives).tolist(), len(lines)]:
+        for row in [*directives.tolist(), len(lines)]:
             if row > first and self.names:
                 own = self._own()
                 self.fields = list(dict.fromkeys([*self._asked, *own]))
-                parsed[first:row], columns = self.split(block, lines[first:row])
-                count = int(np.count_nonzero(parsed[first:row]))
-                runs.append((count, dict(zip(self.fields, columns, strict=True))))
+                run = self.split(block, lines[first:row])
+                records.append(run.records)
+                unparsed.append(run.unparsed)
+                runs.append((len(run.records), dict(zip(self.fields, run.columns, strict=True))))
                 for name in own:
-                    counts[name] += count
+                    counts[name] += len(run.records)
+            elif row > first:
+                unparsed.append(lines[first:row])
             if row < len(lines):
                 self.obey(str(block[lines[row, 0] : lines[row, 1]], "utf-8", "surrogateescape"))
             first = row + 1
 
-        @cache
-        def column(field: str | int) -> pa.Array:
-            parts = [run[field] if field in run else nulls(count) for count, run in runs]
-            return parts[0] if len(parts) == 1 else pa.concat_arrays([nulls(0), *parts])
-
-        records, found = lines[parsed], None
-        if self._spelling is not None:
-            names, crowded = kept_names(counts, len(records))
-            found = Found({name: column(name) for name in names}, crowded)
-        unparsed = lines[~parsed & ~directives]
-        return Scan(list(map(column, self._asked)), records, unparsed, len(block), newlines, found)
+        names, crowded = (
+            kept_names(counts, sum(map(len, records))) if self._spelling is not None else ([], False)
+        )
+        columns = {}
+        for field in dict.fromkeys([*self._asked, *names]):
+            parts = [fields[field] if field in fields else nulls(count) for count, fields in runs]
+            columns[field] = parts[0] if len(parts) == 1 else pa.concat_arrays([nulls(0), *parts])
+        found = None if self._spelling is None else Found({name: columns[name] for name in names}, crowded)
+        asked = [columns[field] for field in self._asked]
+        return Scan(asked, np.concatenate(records), np.concatenate(unparsed), len(block), newlines, found)
 
     def _own(self) -> list[str]:
         """The header's names, if all are wanted."""
@@ -83,7 +95,7 @@ class DirectedScanner(ABC):
         return list(dict.fromkeys(spelt if len(set(spelt)) == len(spelt) else self.names))
 
 
-def headers_in(lines: list[bytes], scanner: DirectedScanner) -> list[list[str]]:
+def headers_in(lines: list[bytes], scanner: DirectedScanner) -> list[tuple[str, ...]]:
     """The names after each directive of a sample that has any."""
     headers = []
     for line in lines:

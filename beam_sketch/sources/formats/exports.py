@@ -15,7 +15,7 @@ from beam_sketch.sources.formats.format import Scan
 from beam_sketch.sources.formats.tables import MAX_COLUMNS
 
 TOTAL = rb'[\s",;|]*+(?:Totals?|TOTALS?|Grand [Tt]otal|Sum):?"?[\t,;|][-+\d\s.,;|"%$]*+'
-_NO_LINE = b"\n"  # As a header, it has no copies.
+_FIRST_STRETCH = 4 << 10
 
 
 class Exports:
@@ -49,18 +49,27 @@ class Exports:
         self._header, self._width, self._current = header, width, self._first
         self._places: tuple[int | None, ...] = wanted
 
+    @property
+    def state(self) -> bytes:
+        """The header in force."""
+        return self._header
+
+    @state.setter
+    def state(self, header: bytes) -> None:
+        if header != self._header:
+            self._follow(header)
+
     def scan(self, block: memoryview, final: bool) -> Scan:
         """As a `Scanner`, with a column for each wanted one."""
-        found = self._rows(block, final, self._header)
+        found = self._rows(block, final)
         if not self._headers(block, found):
             return self._without_total(block, final, found)
-        # A copy of this header, which was passed over, may follow one that replaces it.
-        headers, start, parts = self._headers(block, self._rows(block, final, _NO_LINE)), 0, []
-        for place, line in headers:
-            if (cells := self._cells(line)) != self._current:
-                parts.append((start, self._export(block[start:place], True)))
-                start = place
-                self._follow(line, cells)
+        text, start, parts = bytes(block), 0, []
+        while header := self._next_header(text, start, final, bool(parts)):
+            place, line = header
+            parts.append((start, self._export(block[start:place], True)))
+            start = place
+            self._follow(line)
         parts.append((start, last := self._export(block[start:], final)))
         return Scan(
             [pa.concat_arrays(each) for each in zip(*(part.columns for _, part in parts), strict=True)],
@@ -70,9 +79,26 @@ class Exports:
             sum(part.lines for _, part in parts),
         )
 
+    def _next_header(self, text: bytes, start: int, final: bool, followed: bool) -> tuple[int, bytes] | None:
+        """The first that differs from the one in force, whose width decides where the rows before it end.
+
+        If `followed`, the one in force is at `start`.
+        """
+        least = start + followed
+        end, size = start, _FIRST_STRETCH
+        while end < len(text):
+            end, size = text.find(b"\n", end + size) + 1 or len(text), 2 * size
+            stretch = memoryview(text)[start:end]
+            rows = self._rows(stretch, final and end == len(text))
+            for place, line in self._headers(stretch, rows):
+                if start + place >= least and self._cells(line) != self._current:
+                    return start + place, line
+            start += rows.consumed
+        return None
+
     def _export(self, block: memoryview, final: bool) -> Scan:
         """Rows under one header, which may be repeated among them in any spelling."""
-        found = self._rows(block, final, self._header)
+        found = self._rows(block, final)
         if copies := [place for place, _ in self._headers(block, found)]:
             kept = ~np.isin(found.records[:, 0], copies)
             found = found._replace(
@@ -82,10 +108,10 @@ class Exports:
             )
         return self._without_total(block, final, found)
 
-    def _rows(self, block: memoryview, final: bool, header: bytes) -> Scan:
+    def _rows(self, block: memoryview, final: bool) -> Scan:
         places = tuple(place for place in self._places if place is not None)
         found = as_scan(
-            self._kernel.scan(block, final, places, self._delimiter, self._quotes, self._width, header)
+            self._kernel.scan(block, final, places, self._delimiter, self._quotes, self._width, self._header)
         )
         if len(places) == len(self._places):
             return found
@@ -114,8 +140,9 @@ class Exports:
             return []
         # A header with new columns in front is wider than the table, and so unparsed, unless it drops others.
         spans = b"".join(
-            self._kernel.headers(block, rows.tobytes(), self._delimiter, self._listed, reach)
+            self._kernel.headers(block, rows, self._delimiter, self._listed, reach)
             for rows, reach in ((found.records, self._reach), (found.unparsed, MAX_COLUMNS))
+            if len(rows)
         )
         rows = ((start, bytes(block[start:end])) for start, end in sorted(as_spans(spans).tolist()))
         return [(start, line) for start, line in rows if self._is_header(self._cells(line))]
@@ -133,7 +160,8 @@ class Exports:
             known == self._names or len(known) >= 3 * len(others) or len(known) > max(3, len(others))
         )
 
-    def _follow(self, line: bytes, cells: list[bytes]) -> None:
+    def _follow(self, line: bytes) -> None:
+        cells = self._cells(line)
         places = {cell: place for place, cell in reversed(list(enumerate(cells)))}
         self._places = tuple(places.get(self._first[each]) for each in self._wanted)
         self._header, self._width, self._current = line.removeprefix(BOM_UTF8), len(cells), cells

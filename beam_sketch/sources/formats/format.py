@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from codecs import BOM_UTF8
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -80,6 +80,17 @@ record goes on past the block, and all of it must be consumed. A scanner serves 
 blocks on one thread, so it may keep state. It raises `limits.BadRecord` to refuse the log at a place."""
 
 
+class Resumable(Protocol):
+    """A scanner that another can take over from: given its `state`, that one goes on from what it has consumed.
+
+    Neither the state nor what is consumed by the end of a line may depend on how the text was cut into blocks.
+    """
+
+    state: Hashable
+
+    def __call__(self, block: memoryview, final: bool, /) -> Scan: ...
+
+
 @dataclass(frozen=True, kw_only=True)
 class Format(ABC):
     """The layout of one log, as detected. It is pickled to the workers that read the log.
@@ -94,6 +105,7 @@ class Format(ABC):
         message_field: The field that `template` masks. With None it masks the whole line.
         body: How many bytes of titles and header come before the records. The scanner never sees them.
         splittable: Whether a fresh scanner may begin at any record.
+        resumable: Whether its scanners are `Resumable`, which lets a file be split though it is not `splittable`.
         reach: How many bytes before a line `awaits_more` must see, to tell whether a record starts there.
         has_lines: Whether a record is text, which has words and can be searched.
         unset: A value that stands for no value, so that it is no key.
@@ -108,6 +120,7 @@ class Format(ABC):
     message_field: str | None = None
     body: int = 0
     splittable: bool = True
+    resumable: ClassVar[bool] = False
     reach: int = 0
     has_lines: bool = True
     unset: bytes | None = None

@@ -7,21 +7,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
-from beam_sketch.columns.text import column_spans, gather, nulls
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.formats.directives import DirectedScanner, headers_in
-from beam_sketch.sources.formats.format import Format, Sample, Scanner, usual_time_field
+from beam_sketch.sources.formats.format import Format, Sample, Scan, Scanner, usual_time_field
 
 
 @dataclass(frozen=True, kw_only=True)
 class Zeek(Format):
-    """Logs that were joined each bring their own header, so the file is read from its start."""
+    """Logs that were joined each bring their own header."""
 
     name: str = "zeek"
     open_ended: bool = True
     splittable: bool = False
+    resumable = True
 
     @classmethod
     def detect(cls, sample: Sample) -> Format | None:
@@ -54,7 +53,15 @@ class Zeek(Format):
 
 class _Scanner(DirectedScanner):
     separator = "\t"
-    unset = "-"
+    unset = "-"  # Only detection looks at it.
+
+    @property
+    def state(self) -> tuple[tuple[str, ...], str]:
+        return self.names, self.separator
+
+    @state.setter
+    def state(self, state: tuple[tuple[str, ...], str]) -> None:
+        self.names, self.separator = state
 
     def obey(self, directive: str) -> None:
         if declared := re.fullmatch(r"#separator (?:\\x([0-7][0-9a-f])|([ -~\t]))[ \t]*", directive, re.I):
@@ -62,20 +69,11 @@ class _Scanner(DirectedScanner):
             return
         name, *values = directive.rstrip(self.separator + " ").split(self.separator)
         if name.lower() == "#fields":
-            self.names = values
+            self.names = tuple(values)
         elif name.lower() == "#unset_field" and values:
             self.unset = values[0]
 
-    def split(self, block: memoryview, lines: np.ndarray) -> tuple[np.ndarray, list[pa.Array]]:
-        separator, count = self.separator.encode(), len(self.names)
-        # Zeek escapes no space, but an editor's at the end of a line is far likelier than a value's.
-        text, lines = np.frombuffer(block, np.uint8), lines.copy()
-        for row in np.flatnonzero(text[lines[:, 1] - 1] == ord(" ")).tolist():
-            lines[row, 1] = lines[row, 0] + len(bytes(block[lines[row, 0] : lines[row, 1]]).rstrip(b" "))
-        last = column_spans(block, lines, count, separator)
-        parsed = last[:, 1] == lines[:, 1]
-        records = lines[parsed]
-        return parsed, [
-            gather(block, column_spans(block, records, number, separator)) if number else nulls(len(records))
-            for number in map(self.number_of, self.fields)
-        ]
+    def split(self, block: memoryview, lines: np.ndarray) -> Scan:
+        numbers = list(map(self.number_of, self.fields))
+        found, cells = self.cut(block, lines, numbers, ord(self.separator))
+        return found._replace(columns=[cells[number] for number in numbers])

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.files.finding import LogFile, Storage
 from beam_sketch.sources.files.plan import Plan, plan_logs
-from beam_sketch.sources.files.reader import open_log
+from beam_sketch.sources.files.reader import for_workers, open_log
 from beam_sketch.sources.request import Request
 from beam_sketch.transforms.read.storage import BEAM
 
@@ -57,11 +57,13 @@ def cut_files(
     pieces: list[Piece] = []
     for (side, _), plan, first_window in zip(files, plans, firsts, strict=True):
         size = plan.file.size or 1
+        plan = for_workers(plan, min(_BLOCK_BYTES, split_bytes), split_bytes, storage)
         block = min(_BLOCK_BYTES, split_bytes) if plan.splittable else size
         blocks, step = range(-(-size // block)), max(1, split_bytes // block)
-        pieces += (
-            Piece(plan, block, blocks[start : start + step], first_window, side) for start in blocks[::step]
-        )
+        for own in (blocks[start : start + step] for start in blocks[::step]):
+            pieces.append(
+                Piece(plan.within(own.start * block, own.stop * block), block, own, first_window, side)
+            )
     return pieces
 
 
