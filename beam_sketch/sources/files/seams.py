@@ -40,11 +40,12 @@ class Run:
 
     Attributes:
         seam: Where the blocks so far have ended.
+        fit: How many more of their records parsed than did not.
     """
 
     def __init__(self, format: Format, scanner: Scanner, seam: Seam, stop: int | None) -> None:
         self._format, self._scanner, self._stop = format, cast("Resumable", scanner), stop
-        self.seam = seam
+        self.seam, self.fit = seam, 0
         if seam.state is not None:
             self._scanner.state = seam.state
 
@@ -54,6 +55,7 @@ class Run:
         for block in cutter.blocks(self._format, self._scan, start, self._stop):
             line = self.seam.line if start or block.line is None else block.line
             self.seam = Seam(block.offset + block.scan.consumed, self._scanner.state, line + block.scan.lines)
+            self.fit += len(block.scan.records) - len(block.scan.unparsed)
             yield block._replace(line=line)
 
     def _scan(self, block: memoryview, final: bool) -> Scan:
@@ -107,19 +109,24 @@ class Seams:
             raise outcome.end
 
     def _guess(self, start: int, skim: Skimmer) -> Seam:
+        """Supposes that the latest state still holds, unless the lines just before `start` speak against it."""
         offset, seam = self._latest(start)
-        if offset < start:
-            with suppress(Refusal):
-                return _skimmed(skim, seam._replace(offset=max(seam.offset, start - _RUN_UP)), start)
-            return seam._replace(offset=start)
-        return seam
+        if offset == start:
+            return seam
+        with suppress(Refusal):
+            if not offset:  # The first header is the likeliest.
+                seam = _skimmed(skim, seam, min(start, _RUN_UP)).seam
+            run = _skimmed(skim, seam._replace(offset=max(seam.offset, start - _RUN_UP)), start)
+            if run.fit >= 0:
+                return run.seam
+        return self._true(start, skim)
 
     def _true(self, start: int, skim: Skimmer) -> Seam:
         with self._changed:
             self._changed.wait_for(lambda: start in self._proved or start not in self._awaited)
         offset, seam = self._latest(start)
         if offset < start:
-            self._prove(start, seam := _skimmed(skim, seam, start))
+            self._prove(start, seam := _skimmed(skim, seam, start).seam)
         return seam
 
     def _latest(self, start: int) -> tuple[int, Seam]:
@@ -145,11 +152,11 @@ class Seams:
                 self._changed.notify_all()
 
 
-def _skimmed(skim: Skimmer, seam: Seam, stop: int) -> Seam:
+def _skimmed(skim: Skimmer, seam: Seam, stop: int) -> Run:
     run, chunks = skim(seam, stop)
     for _ in chunks:
         pass
-    return run.seam
+    return run
 
 
 def _attempt(read: Reader, seam: Seam) -> _Outcome:

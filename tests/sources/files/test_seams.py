@@ -123,9 +123,9 @@ def test_a_damaged_table_reads_the_same_by_ranges_as_whole(tmp_path, seed):
 
 
 def test_a_bad_value_that_only_a_wrong_guess_meets_is_no_error(tmp_path):
-    text = "key,weight\n" + "a,1\n" * 30 + '"b\n' + "c,heavy\n" * 50 + '",2\n' + "a,1\n" * 30
+    text = "key,weight\n" + "a,1\n" * 30 + '"b\n' + "c,heavy\n" * 200 + '",2\n' + "a,1\n" * 30
     with open_log(planned(written(tmp_path, text), key="key", weight="weight")) as log:
-        found = Count().add(log.read(300, numbered=True)).add(log.read(0, 300))
+        found = Count().add(log.read(900, numbered=True)).add(log.read(0, 900))
     assert sorted(found.keys.values()) == [2, 60]
 
 
