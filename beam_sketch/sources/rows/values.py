@@ -151,7 +151,7 @@ def _plain(kind: type) -> Callable[[Any], Any]:
         (datetime.datetime, _in_range),
         (np.datetime64, lambda value: None if np.isnat(value) else _trimmed(str(value))),
         (datetime.date, lambda value: value.isoformat().encode()),
-        (datetime.time, lambda value: _trimmed(value.isoformat())),
+        (datetime.time, _time_of_day),
         (Decimal, _decimal),
         (Enum, lambda value: _utf8(value.name or str(value))),
         ((UUID, IPv4Address, IPv6Address, PurePath), lambda value: _utf8(str(value))),
@@ -211,6 +211,11 @@ def _instant(value: datetime.datetime) -> bytes:
     if value.utcoffset() is None:
         return _trimmed(value.isoformat())
     return _trimmed(value.astimezone(datetime.UTC).replace(tzinfo=None).isoformat()) + b"Z"
+
+
+def _time_of_day(value: datetime.time) -> bytes:
+    clock = value.replace(tzinfo=None).isoformat()
+    return _trimmed(clock) + value.isoformat().removeprefix(clock).encode()
 
 
 def _trimmed(text: str) -> bytes:

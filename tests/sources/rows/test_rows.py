@@ -206,3 +206,8 @@ def test_a_databases_rows_are_read_by_their_keys():
     database.row_factory = sqlite3.Row
     assert counts(top(database.execute("select 'a' as k, 2 as w"), "k", weight="w")) == {"a": 2}
     database.close()
+
+
+def test_a_time_of_day_loses_the_zeros_of_its_fraction_and_not_those_of_its_zone():
+    noon = dt.time(12, 0, 0, 500_000, dt.timezone(dt.timedelta(hours=10)))
+    assert [row.key for row in top([{"at": noon}], "at")] == ["12:00:00.5+10:00"]
