@@ -6,19 +6,22 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from html import escape
+from typing import NamedTuple
 
 from beam_sketch.model.decimals import decimal_of, places_of
 from beam_sketch.model.instants import instant
 from beam_sketch.model.keys import Key
 from beam_sketch.model.ranking import Count, Ranking
 from beam_sketch.views.document import Bar
-from beam_sketch.views.report import Section
+from beam_sketch.views.report import Section, Subject
 from beam_sketch.views.text import key_parts, number
 
 _LEADERS = 6
 _MOST_DOTS = 120
 _WIDTH, _HEIGHT = 960, 320
 _LEFT, _RIGHT, _TOP, _BOTTOM = 96, 916, 12, 276
+
+_Point = tuple[int, Count | None]
 
 
 def bars(rows: Sequence[Bar]) -> list[str]:
@@ -47,53 +50,22 @@ def bars(rows: Sequence[Bar]) -> list[str]:
     return drawings
 
 
-def timeline(sections: Sequence[Section], selective: bool) -> str:
-    """The counts of the overall leaders, window by window, with a legend.
-
-    A `selective` ranking leaves keys out for other reasons than their size.
-    """
-    windows = [(each.window, each.ranking) for each in sections if each.window]
+def timeline(sections: Sequence[Section], subject: Subject) -> str:
+    """The counts of the overall leaders, window by window, with a legend."""
+    windows = [(each.window, each.answer) for each in sections if each.window]
     sizes: Counter[Key] = Counter()
     for _, ranking in windows:
         sizes.update({row.key: abs(row.count) for row in ranking.rows})
-    series = {key: list(_points(windows, key, selective)) for key, _ in sizes.most_common(_LEADERS)}
+    series = {key: list(_points(windows, key, subject)) for key, _ in sizes.most_common(_LEADERS)}
     if not series:
         return ""
-    first, last = windows[0][0][0], windows[-1][0][0]
-    ticks = _ticks([count for points in series.values() for _, count in points if count is not None])
-
-    def x(start: int) -> float:
-        return _LEFT + (_RIGHT - _LEFT) * ((start - first) / (last - first) if last > first else 0.5)
-
-    def y(count: Count) -> float:
-        low, high = float(ticks[0]), float(ticks[-1])
-        return _BOTTOM - (_BOTTOM - _TOP) * (float(count) - low) / (high - low)
-
-    shapes = []
-    for tick in ticks:
-        line = f'x1="{_LEFT}" x2="{_RIGHT}" y1="{y(tick):.1f}" y2="{y(tick):.1f}"'
-        shapes.append(f'<line class="{"grid" if tick else "zero"}" {line}/>')
-        label = number(tick) if abs(tick) < 10**9 else f"{float(tick):.3g}"
-        shapes.append(f'<text x="{_LEFT - 10}" y="{y(tick) + 4:.1f}" text-anchor="end">{label}</text>')
-    length = windows[0][0][1] - first
-    for start in range(first, last + 1, length * max(1, math.ceil((last - first) / length / 7))):
-        day, _, time = instant(start).partition("T")
-        for text, drop in ((time[:-1], 20), (day, 36)):
-            shapes.append(f'<text x="{x(start):.1f}" y="{_BOTTOM + drop}" text-anchor="middle">{text}</text>')
-
-    legend = []
+    (first, end), (last, _) = windows[0][0], windows[-1][0]
+    counts = [count for points in series.values() for _, count in points if count is not None]
+    axes, legend = _Axes(first, last, _ticks(counts)), []
+    shapes = list(axes.shapes(end - first))
     for index, (key, points) in enumerate(series.items()):
         name = escape("  ".join(key_parts(key)) or '""')
-        path, dots, joined = [], [], False
-        for start, count in points:
-            if count is not None:
-                # "h0" draws a point that has no neighbour, by the line's round cap.
-                path.append(f"{'L' if joined else 'M'}{x(start):.1f} {y(count):.1f}{'' if joined else 'h0'}")
-                if len(points) <= _MOST_DOTS:
-                    tip = f"<title>{name}: {number(count)} at {instant(start)}</title>"
-                    dots.append(f'<circle cx="{x(start):.1f}" cy="{y(count):.1f}" r="3.5">{tip}</circle>')
-            joined = count is not None
-        shapes.append(f'<g class="series s{index}"><path d="{"".join(path)}"/>{"".join(dots)}</g>')
+        shapes.append(f'<g class="series s{index}">{axes.line(name, points)}</g>')
         legend.append(f'<li><span class="swatch s{index}"></span><bdi>{name}</bdi></li>')
     return (
         f'<div class="scroll"><svg class="timeline" viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" '
@@ -101,17 +73,60 @@ def timeline(sections: Sequence[Section], selective: bool) -> str:
     )
 
 
-def _points(
-    windows: list[tuple[tuple[int, int], Ranking]], key: Key, selective: bool
-) -> Iterator[tuple[int, Count | None]]:
+class _Axes(NamedTuple):
+    """The starts of the first and the last window, and the counts that get a line across."""
+
+    first: int
+    last: int
+    ticks: list[Count]
+
+    def x(self, start: int) -> float:
+        span = self.last - self.first
+        return _LEFT + (_RIGHT - _LEFT) * ((start - self.first) / span if span else 0.5)
+
+    def y(self, count: Count) -> float:
+        low, high = float(self.ticks[0]), float(self.ticks[-1])
+        return _BOTTOM - (_BOTTOM - _TOP) * (float(count) - low) / (high - low)
+
+    def shapes(self, length: int) -> Iterator[str]:
+        """The grid, and its labels for windows of this length."""
+        for tick in self.ticks:
+            y, label = self.y(tick), number(tick) if abs(tick) < 10**9 else f"{float(tick):.3g}"
+            yield f'<line class="{"grid" if tick else "zero"}" x1="{_LEFT}" x2="{_RIGHT}" y1="{y:.1f}" y2="{y:.1f}"/>'
+            yield f'<text x="{_LEFT - 10}" y="{y + 4:.1f}" text-anchor="end">{label}</text>'
+        step = length * max(1, math.ceil((self.last - self.first) / length / 7))
+        for start in range(self.first, self.last + 1, step):
+            day, _, time = instant(start).partition("T")
+            for text, drop in ((time[:-1], 20), (day, 36)):
+                yield f'<text x="{self.x(start):.1f}" y="{_BOTTOM + drop}" text-anchor="middle">{text}</text>'
+
+    def line(self, name: str, points: Sequence[_Point]) -> str:
+        """One key's path and its dots. `name` is markup."""
+        path, dots, joined = [], [], False
+        for start, count in points:
+            if count is not None:
+                x, y = f"{self.x(start):.1f}", f"{self.y(count):.1f}"
+                # "h0" draws a point that has no neighbour, by the line's round cap.
+                path.append(f"L{x} {y}" if joined else f"M{x} {y}h0")
+                if len(points) <= _MOST_DOTS:
+                    tip = f"<title>{name}: {number(count)} at {instant(start)}</title>"
+                    dots.append(f'<circle cx="{x}" cy="{y}" r="3.5">{tip}</circle>')
+            joined = count is not None
+        return f'<path d="{"".join(path)}"/>{"".join(dots)}'
+
+
+def _points(windows: list[tuple[tuple[int, int], Ranking]], key: Key, subject: Subject) -> Iterator[_Point]:
     """A key's count in each window, or None where the window's ranking does not tell."""
-    expected = windows[0][0][0]
+    # These leave keys out for other reasons than their size.
+    selective = subject.prefixes or subject.by_share or subject.only
+    expected, fell = windows[0][0][0], False
     for (start, end), ranking in windows:
-        if start > expected:  # Windows that held nothing.
-            yield from ((empty, 0) for empty in sorted({expected, start - (end - start)}))
+        if start > expected:  # Windows that held nothing. In the first, the keys of the one before fell.
+            for empty in sorted({expected, start - (end - start)}):
+                yield empty, None if fell and empty == expected else 0
         absent = None if ranking.unlisted or selective else 0
         yield start, next((row.count for row in ranking.rows if row.key == key), absent)
-        expected = end
+        expected, fell = end, subject.command == "diff" and ranking.records.counted > 0
 
 
 def _ticks(counts: list[Count]) -> list[Count]:

@@ -8,6 +8,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Literal, NamedTuple, Union
 
+from beam_sketch.views.text import text_bars
+
+_TEXT_BAR = 24
+
 
 class Column(NamedTuple):
     """A title and one cell a row."""
@@ -56,6 +60,12 @@ class Table(NamedTuple):
         start = next(figures, len(before))
         before[start:start] = [each for each in after if each.role == "key"]
         return before, [each for each in after if each.role != "key"]
+
+    def with_text_bars(self) -> list[Column]:
+        """The columns with the keys first, and any essential bars as one more, where nothing can be drawn."""
+        before, after = self.keys_first()
+        bars = text_bars([bar.size for bar in self.bars], _TEXT_BAR) if self.essential else []
+        return [*before, *([Column("", bars, "key")] if bars else []), *after]
 
 
 class Paragraph(NamedTuple):

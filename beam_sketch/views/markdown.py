@@ -5,10 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 
-from beam_sketch.views.document import Block, Column, Command, Figure, Paragraph, Table
-from beam_sketch.views.text import text_bars, visible
+from beam_sketch.views.document import Block, Command, Figure, Paragraph, Table
+from beam_sketch.views.text import visible
 
-_BAR = 24
 # Sites find links, mentions, references, emoji and formulas after they have undone escapes, but never in code.
 _LIVE = re.compile(r"[@$]|#\w|//|www\.|\w\.[^\W\d_]{2}|gh-\d|\b[0-9a-f]{7,40}\b|:(?!\d\d:)[\w+-]+:", re.I)
 _MARKS = re.compile(r"[\\`*\[\]<>&~#{]|(?<![^\W_])_|_(?![^\W_])")
@@ -45,9 +44,7 @@ def _parts(block: Block, level: int) -> Iterator[str]:
 
 
 def _table(table: Table) -> str:
-    before, after = table.keys_first()
-    bars = text_bars([bar.size for bar in table.bars], _BAR) if table.essential else []
-    columns = [*before, *([Column("", bars, "key")] if bars else []), *after]
+    columns = table.with_text_bars()
     rows = [
         [_prose(column.title) for column in columns],
         ["--:" if column.numeric else ":--" for column in columns],

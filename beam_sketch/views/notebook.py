@@ -11,9 +11,6 @@ from beam_sketch.model.ranking import Ranking, Shift
 from beam_sketch.views.document import Block, Column, Command, Figure, Paragraph, Table, View
 from beam_sketch.views.rankings import ranking_view
 from beam_sketch.views.report import Subject
-from beam_sketch.views.text import text_bars
-
-_BAR = 24
 
 
 def html_of(answer: object, view: View) -> str:
@@ -49,9 +46,7 @@ def _block(block: Block) -> str:
 
 
 def _table(table: Table) -> str:
-    before, after = table.keys_first()
-    bars = text_bars([bar.size for bar in table.bars], _BAR) if table.essential else []
-    columns = [*before, *([Column("", bars, "note")] if bars else []), *after]
+    columns = table.with_text_bars()
     head = _row("th", columns, [column.title for column in columns]) if table.titled else ""
     rows = zip(*(column.cells for column in columns), strict=True)
     body = "".join(_row("td", columns, cells) for cells in rows)

@@ -58,5 +58,5 @@ def _overview(sections: Sequence[Section], subject: Subject) -> list[Block]:
         "Each point stands at the start of its window, in UTC. "
         "A line breaks where its key is not among that window's rows."
     )
-    chart = timeline(sections, selective=bool(subject.prefixes or subject.by_share or subject.only))
+    chart = timeline(sections, subject)
     return [Panel("Leaders over time", [Figure(chart), Paragraph(remark, "remark")], "part")] if chart else []

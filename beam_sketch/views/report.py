@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from beam_sketch.model.instants import instant
 from beam_sketch.model.keys import Key
 from beam_sketch.model.prefix import Prefix
-from beam_sketch.model.ranking import Change, Estimate, Ranking, Shift
+from beam_sketch.model.ranking import Change, Estimate, Shift
 from beam_sketch.views.document import Block, Panel, Paragraph, View
 from beam_sketch.views.text import key_parts, visible
 
@@ -67,11 +67,6 @@ class Section(NamedTuple):
     window: tuple[int, int] | None = None
     group: Key | None = None
     partial: bool = False
-
-    @property
-    def ranking(self) -> Ranking:
-        """The answer, where it is a ranking."""
-        return self.answer
 
     @property
     def period(self) -> str:

@@ -1,6 +1,7 @@
 """`diff --at`, against counts made here."""
 
 import random
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -96,3 +97,10 @@ def test_a_time_that_cannot_part_the_input_is_refused(run, words, message):
     Path("untimed").write_text("a\nb\n")
     run("build", "a", "-o", "one.sketch")
     assert message in run("diff", *words.split()).error
+
+
+@pytest.mark.parametrize(("flags", "drawn"), [((), ["-3"]), (("--no-silent-windows",), [])])
+def test_the_chart_shows_a_fall_into_silence_or_leaves_it_out(run, flags, drawn):
+    Path("gap").write_bytes(request(0) + request(60) * 3 + request(300))
+    run("diff", "gap", "--key", "path", "--window", "1m", "--html", "page", *flags)
+    assert re.findall(r"/a: (\S+) at 2020-03-03T00:02", Path("page").read_text()) == drawn
