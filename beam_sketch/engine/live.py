@@ -40,9 +40,8 @@ _CREDIBLE_AHEAD = 15 * 3600 * _SECOND
 _SUSPICIOUS = 20
 _NEVER = -(2**62)
 
-_Entry = tuple[
-    Cell, tuple[Summary, ...], bool
-]  # With the summaries behind its answer, and whether it gets one.
+# With the summaries behind its answer, and whether it gets one.
+_Entry = tuple[Cell, tuple[Summary, ...], bool]
 
 
 class LiveWindows:
@@ -66,12 +65,8 @@ class LiveWindows:
     ) -> None:
         assert request.timing.window is not None
         self.records = Records()
-        self._request, self._window, self._question, self._emit = (
-            request,
-            request.timing.window,
-            question,
-            emit,
-        )
+        self._request, self._window = request, request.timing.window
+        self._question, self._emit = question, emit
         self._lateness = _DEFAULT_LATENESS if lateness is None else lateness
         # A user who chose no lateness would not wait a minute for a short window of a silent log.
         self._longest_silence = self._window + _SECOND if lateness is None else None
@@ -163,14 +158,9 @@ class LiveWindows:
             for cell, summaries, answered in self._lined_up(counted, start, latest):
                 self._carried += summaries[-1].records
                 if answered:
-                    answer, records, self._carried = (
-                        self._question.answer(*summaries),
-                        self._carried,
-                        Records(),
-                    )
-                    self._emit(
-                        cell, replace(answer, records=records), partial and (cell.start or 0) >= open_from
-                    )
+                    answer = replace(self._question.answer(*summaries), records=self._carried)
+                    self._carried = Records()
+                    self._emit(cell, answer, partial and (cell.start or 0) >= open_from)
 
     def _lined_up(self, counted: Summaries, start: int, latest: int) -> Iterator[_Entry]:
         if self._pairs is not None:

@@ -57,8 +57,7 @@ def checked_difference(before: Sketch, after: Sketch, selection: Selection) -> S
 
 def rank_census(before: Census, after: Census, change: Sketch, k: int, selection: Selection) -> Ranking:
     """The ranking, in the numbers that users see. `change` is the difference of the two sides' sketches."""
-    totals = Totals(float(before.sketch._ledger.total), float(after.sketch._ledger.total))
-    counts = after.rows.counts - before.rows.counts
+    totals, counts = _totals(before, after), after.rows.counts - before.rows.counts
     (low, high), (later_low, later_high) = before.ends, after.ends
     # These arrays, and the scores, end with one entry that stands for every key not considered.
     lower, upper = later_low - high, later_high - low
@@ -77,34 +76,47 @@ def rank_census(before: Census, after: Census, change: Sketch, k: int, selection
     bar = scores[shown[-1]] if len(shown) == k else 0
     # A rival whose counts are known has lost a tie fairly.
     doubtful = rivals & (best >= bar) & ((lower < upper) | (best > bar))
-    certain, probable_rest = before.rows.certain and after.rows.certain, _probable_rest(before, after)
+    certain = all(side.rows.certain and side.others_certain for side in (before, after))
     rows = _changes(before, after, shown, lower, upper)
     ranking = change._unit.ranking(
         Ranking(
             rows,
             total=change._ledger.total,
-            exact=certain and not (probable_rest or doubtful.any() or (lower < upper)[shown].any()),
+            exact=certain and not (doubtful.any() or (lower < upper)[shown].any()),
             unlisted=int(reach[rivals].max(initial=0)),
             stands_out=any(not row.lower <= 0 <= row.upper for row in rows),
             residual=_residual(change, before, after, counts),
             records=change.records,
-            unlisted_certain=certain and not probable_rest,
+            unlisted_certain=certain,
             side_error=max(_error(side.rows, shown) for side in (before, after)),
         )
     )
-    if selection.rank != "share":
-        return ranking
-    ranking = replace(ranking, totals=(before.sketch.total, after.sketch.total))
+    return (
+        _as_shifts(ranking, before, after, shown, scores[shown] * by_share)
+        if selection.rank == "share"
+        else ranking
+    )
+
+
+def _as_shifts(ranking: Ranking, before: Census, after: Census, shown: np.ndarray, g: np.ndarray) -> Ranking:
+    """The changes at these positions, each with the count expected and the surprise of its G statistic."""
+    totals = _totals(before, after)
     # Keys without a name cannot be counted, but each took at least one record.
-    keys = max(len(counts), change.records.counted if before.others or after.others else 0)
+    keys = max(len(before.rows.counts), ranking.records.counted if before.others or after.others else 0)
     chance = _chance(totals, before, after, keys)
-    surprises = chance.surprise(scores[shown] * by_share).tolist()
-    growth = totals.after / totals.before if by_share else 0.0
-    expected = (before.rows.counts[shown] * growth / 10**change._ledger.places).tolist()
+    surprises, growth = chance.surprise(g).tolist(), totals.after / totals.before if all(totals) else 0.0
+    expected = (before.rows.counts[shown] * growth / 10**before.sketch._ledger.places).tolist()
     shifts = tuple(
         Shift._make((*row, *more)) for row, *more in zip(ranking, expected, surprises, strict=True)
     )
-    return replace(ranking, rows=shifts, stands_out=bool(shifts) and surprises[0] > chance.bar(keys))
+    stands_out = bool(shifts) and surprises[0] > chance.bar(keys)
+    return replace(
+        ranking, rows=shifts, stands_out=stands_out, totals=(before.sketch.total, after.sketch.total)
+    )
+
+
+def _totals(before: Census, after: Census) -> Totals:
+    return Totals(float(before.sketch._ledger.total), float(after.sketch._ledger.total))
 
 
 def _leaders(rows: Rows, scores: np.ndarray, sizes: np.ndarray, k: int) -> np.ndarray:
@@ -121,25 +133,11 @@ def _changes(
 ) -> tuple[Change, ...]:
     status = np.select([before.absent[shown], after.absent[shown]], ["new", "gone"], "")
     sides = before.rows.estimates(shown), after.rows.estimates(shown)
+    certain, ends = before.rows.certain and after.rows.certain, (lower[shown].tolist(), upper[shown].tolist())
     return tuple(
-        Change(
-            old.key,
-            new.count - old.count,
-            least,
-            most,
-            old.certain and new.certain,
-            old.count,
-            new.count,
-            word,
-        )
-        for old, new, least, most, word in zip(
-            *sides, lower[shown].tolist(), upper[shown].tolist(), status.tolist(), strict=True
-        )
+        Change(old.key, new.count - old.count, least, most, certain, old.count, new.count, word)
+        for old, new, least, most, word in zip(*sides, *ends, status.tolist(), strict=True)
     )
-
-
-def _probable_rest(*sides: Census) -> bool:
-    return not all(side.others_certain for side in sides)
 
 
 def _error(rows: Rows, shown: np.ndarray) -> int:

@@ -21,6 +21,7 @@ def _logs(run):
         "diff a b --key path --memory 16KiB -k1 --json",
         "diff a --key path --memory 16KiB --window 1m -k1 --json",
         "diff a b --key path --reversible --memory 64KiB -k1 --json",
+        "diff a b --key path --at 2020-03-03T00:01 --memory 16KiB -k1 --json",
         "unmatched a b --key path --json",
     ],
 )

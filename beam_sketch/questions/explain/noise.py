@@ -114,9 +114,8 @@ def _fitted(cells: _Residuals, numbers: np.ndarray) -> tuple[float, Noise] | Non
         return None
     scale, spread, doubt = _SCALES[row], _SPREADS[column], 1 + 3 / np.sqrt(len(usable))
     gain = (squares - 1 - np.log(scale + spread * information)).sum()
-    bursty = (
-        np.mean(cells.one_sided[usable]) > 0.5 + np.mean(np.exp(-information)) / 2
-    )  # Chance leaves some so.
+    # Chance leaves some cells one-sided.
+    bursty = np.mean(cells.one_sided[usable]) > 0.5 + np.mean(np.exp(-information)) / 2
     burst = max((cells.excess @ cells.excess) / (cells.mixing @ cells.variances), 1) if bursty else np.inf
     return float(gain), Noise(
         numbers, float(scale * doubt if row else 1), float(spread * doubt), float(burst * doubt)

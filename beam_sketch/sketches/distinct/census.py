@@ -17,10 +17,8 @@ from beam_sketch.sketches.rows import Rows
 _DEVIATIONS, _TAIL = 2.24, 0.0125
 _UNLISTED_DEVIATIONS = 3.0
 _CROWD = 10  # The fewest keys with one number of samples that say anything about each other.
-_LARGEST_SHARE, _GROWING_SHARE = (
-    0.6,
-    0.15,
-)  # Of the memory, for the sets of such keys. The samples have the rest.
+# Of the memory, for the sets of such keys. The samples have the rest.
+_LARGEST_SHARE, _GROWING_SHARE = 0.6, 0.15
 
 
 class Census:

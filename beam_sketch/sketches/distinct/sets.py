@@ -43,11 +43,8 @@ class Sets:
 
     def __init__(self, width: int) -> None:
         self.roster, self.level, self.floor = Roster(), 0, 0
-        self.slack, self.rows, self.sizes = (
-            np.zeros(0, np.int64),
-            np.zeros(0, np.int32),
-            np.zeros(0, np.int32),
-        )
+        self.slack = np.zeros(0, np.int64)
+        self.rows, self.sizes = np.zeros(0, np.int32), np.zeros(0, np.int32)
         self.codes, self.registers = np.zeros(0, np.int32), np.zeros((0, width), np.uint8)
         self.earlier, self.waiting = np.zeros(0, np.float32), bytearray()
 

@@ -13,9 +13,8 @@ from beam_sketch.sources.files.storage import Forbidden, LogFile
 
 _HADOOP_MARKER = "_$folder$"
 
-_Match = tuple[
-    str, LogFile
-]  # What the pattern matched, which is the file or a folder above it, and the file.
+# What the pattern matched, which is the file or a folder above it, and the file.
+_Match = tuple[str, LogFile]
 
 
 def find(listing: Listing, pattern: str) -> list[LogFile]:
