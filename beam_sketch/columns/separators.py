@@ -21,12 +21,13 @@ from beam_sketch.columns.numbers import ONE_MARK
 from beam_sketch.columns.values import Guess
 
 _OTHER = {".": ",", ",": "."}
+_SHAPE = str.maketrans("23456789", "1" * 8)  # No rule tells these digits apart, and shapes are few.
 
 
 def decimal_mark(values: Iterable[str], delimiter: bytes = b"") -> str | None:
     """The decimal mark that the values show, or else that their table's delimiter implies. None if unsure."""
     shown, unsure, wholes = set(), set(), set()
-    for value in map(str.strip, values):
+    for value in {each.strip().translate(_SHAPE) for each in values}:
         marks = re.findall("[.,]", value) if re.fullmatch(r"[-+−]?[\d.,]*\d", value) else None
         if marks is None:
             continue

@@ -18,7 +18,7 @@ WORDS = (
     b"long" * 10 + b"=" + b"v" * 40 + b" ",
     b"\n",
 )
-MARKS = (b"=", b'"', b"\\", b" ", b"\t", b"\r", b"a", b"\xff", b"\0", b"\x0b")
+MARKS = (b"=", b'"', b"\\", b" ", b"\t", b"\r", b"a", b"\xff", b"\0", b"\x0b", b"!")
 
 
 def test_the_scanner_and_its_twin_agree_on_damaged_lines():

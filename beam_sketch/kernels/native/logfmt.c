@@ -9,15 +9,25 @@ typedef struct {
     Py_ssize_t length;
 } Field;
 
+INLINE bool ends_word(byte c, int in_name) { return (in_name && (c == '=' || c == '"')) || is_blank(c); }
+
 /* The first whitespace in [p, end), or in a name also the first = or quote; or else end. */
 INLINE Text word_end(Text p, Text end, Text limit MAYBE_UNUSED, int in_name) {
 #ifdef VECTORS
-    for (; p < end && limit - p >= STRIDE; p += STRIDE) {
-        uint32_t mask = mask_of(p, ' ', '\t') | mask_of(p, '\r', '\n') | (in_name ? mask_of(p, '=', '"') : 0);
-        if (mask) return p + __builtin_ctz(mask) < end ? p + __builtin_ctz(mask) : end;
+    /* All but the = are among the lowest bytes, of which others are rare. */
+    while (limit - p >= 16) {
+        __m128i bytes = _mm_loadu_si128((const void *)p);
+        __m128i marks = _mm_cmpeq_epi8(_mm_min_epu8(bytes, _mm_set1_epi8(in_name ? '"' : ' ')), bytes);
+        if (in_name) marks = _mm_or_si128(marks, _mm_cmpeq_epi8(bytes, _mm_set1_epi8('=')));
+        const unsigned mask = (unsigned)_mm_movemask_epi8(marks);
+        if (!mask) {
+            if ((p += 16) >= end) return end;
+        } else if ((p += __builtin_ctz(mask)) >= end) return end;
+        else if (ends_word(*p, in_name)) return p;
+        else p++;
     }
 #endif
-    while (p < end && !is_blank(*p) && !(in_name && (*p == '=' || *p == '"'))) p++;
+    while (p < end && !ends_word(*p, in_name)) p++;
     return p < end ? p : end;
 }
 
