@@ -174,79 +174,129 @@ INLINE int parse_line(Span line, Text limit, Output out) {
 }
 
 #ifdef VECTORS
-AVX2 INLINE uint32_t wide_mask(Text p, char c) {
+AVX2 INLINE uint32_t either_mask(Text p, char a, char b) {
+    const __m256i text = _mm256_loadu_si256((const __m256i *)p);
     return (uint32_t)_mm256_movemask_epi8(
-        _mm256_cmpeq_epi8(_mm256_loadu_si256((const __m256i *)p), _mm256_set1_epi8(c)));
+        _mm256_or_si256(_mm256_cmpeq_epi8(text, _mm256_set1_epi8(a)), _mm256_cmpeq_epi8(text, _mm256_set1_epi8(b))));
 }
 
-/* The first a or b from p on, or else some place from `end` on. It reads fewer than MARKS bytes past `end`. */
-AVX2 INLINE Text find_wide(Text p, Text end, char a, char b) {
+AVX2 INLINE uint32_t wide_mask(Text p, char c) { return either_mask(p, c, c); }
+
+AVX2 INLINE uint64_t wider_mask(Text p, char a, char b) {
+    return either_mask(p, a, b) | (uint64_t)either_mask(p + STRIDE, a, b) << STRIDE;
+}
+
+/* The bytes of a usual time, those from the address's end to the request, and how far past a line's end the loads
+   below may reach. */
+enum { TIME_SIZE = 26, HEAD_SIZE = 6 + TIME_SIZE + 3, OVERREACH = 192 };
+enum { STATUS_DIGITS = 7 << 2 }; /* The three places that follow the closing quote and a space. */
+
+/* Places in a line of the usual form, `ip - - [time] "no backslash" 200 123`. Any other line has no `gap`. */
+typedef struct { Text gap, query, quote, after; } Usual;
+
+/* The space after the address, if the usual head follows it. */
+AVX2 INLINE Text usual_gap(Text line) {
+    Text gap = line + _tzcnt_u32(wide_mask(line, ' ')), time = gap + 6;
+    if (gap == line || gap[-1] == ',' || memcmp(gap, " - - [", 6) || !is_digit(*time)) return NULL;
+    return _tzcnt_u32(wide_mask(time, ']')) == TIME_SIZE && !memcmp(time + TIME_SIZE + 1, " \"", 2) ? gap : NULL;
+}
+
+/* Finds the request's first quote or backslash, and its first "?". Each is some place past the other, or past `end`,
+   if there is none. */
+AVX2 INLINE void mark_request(Usual *usual, Text end) {
+    Text p = usual->gap + HEAD_SIZE, query = p;
     for (;; p += MARKS) {
-        uint64_t low = wide_mask(p, a) | wide_mask(p, b), high = wide_mask(p + STRIDE, a) | wide_mask(p + STRIDE, b);
-        if (low | high || end - p < MARKS) return p + _tzcnt_u64(low | high << STRIDE);
+        const uint64_t stops = wider_mask(p, '"', '\\');
+        if (query == p) query += _tzcnt_u64(wider_mask(p, '?', '?'));
+        usual->query = query, usual->quote = p + _tzcnt_u64(stops);
+        if (stops || end - p < MARKS) return;
     }
 }
 
-/* The bytes of a usual time, and how far past a line's end the loads below may reach. */
-enum { TIME_SIZE = 26, OVERREACH = 192 };
-enum { STATUS_DIGITS = 7 << 2 }; /* The three places that follow the closing quote and a space. */
+/* The end of `" 200 123`, or NULL if something else stands at `quote`. */
+AVX2 INLINE Text usual_result(Text quote, Text end) {
+    __m128i shifted = _mm_add_epi8(_mm_loadu_si128((const __m128i *)quote), _mm_set1_epi8(INT8_MAX - '9'));
+    uint32_t digits = (uint32_t)_mm_movemask_epi8(_mm_cmpgt_epi8(shifted, _mm_set1_epi8(INT8_MAX - 10)));
+    Text size = quote + 6, after = size + _tzcnt_u32(~(digits >> 6)) + (*size == '-');
+    if (memcmp(quote, "\" ", 2) || (digits & STATUS_DIGITS) != STATUS_DIGITS || quote[5] != ' ') return NULL;
+    return after == size || after > end || (*after != ' ' && after != end) ? NULL : after;
+}
 
-/* Parses lines while they have the form `ip - - [time] "no backslash" 200 123`, and says how many did.
+/* Within a line each search waits for the one before. So each has a loop of its own, in which many lines overlap.
+   The loops also fetch the next strip. */
+AVX2 APART void mark_usual(Text text, Text limit, const Span *lines, int count, Usual *restrict usual) {
+    for (int i = 0; i < count; i++) {
+        fetch_ahead(text + lines[i].start, STRIP);
+        usual[i].gap = limit - (text + lines[i].end) < OVERREACH ? NULL : usual_gap(text + lines[i].start);
+    }
+    for (int i = 0; i < count; i++) {
+        fetch_ahead(text + lines[i].start, STRIP + CACHE_LINE);
+        if (usual[i].gap) mark_request(&usual[i], text + lines[i].end);
+    }
+    for (int i = 0; i < count; i++) {
+        fetch_ahead(text + lines[i].start, STRIP + 2 * CACHE_LINE);
+        if (usual[i].gap && !(usual[i].after = usual_result(usual[i].quote, text + lines[i].end))) usual[i].gap = NULL;
+    }
+}
 
-   Each search waits for the one before, so the fixed offsets of this form make it twice as quick. */
-AVX2 static int parse_usual(const Span *lines, int count, Text limit, Output out) {
+/* Writes the rows of lines for as long as they are usual, and says how many were. */
+AVX2 APART int put_usual(const Span *lines, const Usual *usual, int count, Text limit, Output out) {
     int row = 0;
-    for (; row < count; row++, out.row++) {
-        Text line = out.text + lines[row].start, end = out.text + lines[row].end;
-        if (limit - end < OVERREACH) break;
-        Text gap = line + _tzcnt_u32(wide_mask(line, ' ')), time = gap + 6, request = time + TIME_SIZE + 3;
-        if (gap == line || gap[-1] == ',' || memcmp(gap, " - - [", 6) || !is_digit(*time)) break;
-        if (_tzcnt_u32(wide_mask(time, ']')) != TIME_SIZE || memcmp(request - 2, " \"", 2)) break;
-        Text quote = find_wide(request, end, '"', '\\'), size = quote + 6;
-
-        __m128i shifted = _mm_add_epi8(_mm_loadu_si128((const __m128i *)quote), _mm_set1_epi8(INT8_MAX - '9'));
-        uint32_t digits = (uint32_t)_mm_movemask_epi8(_mm_cmpgt_epi8(shifted, _mm_set1_epi8(INT8_MAX - 10)));
-        Text after = size + _tzcnt_u32(~(digits >> 6)) + (*size == '-');
-        if (memcmp(quote, "\" ", 2) || (digits & STATUS_DIGITS) != STATUS_DIGITS || quote[5] != ' ') break;
-        if (after == size || after > end || (*after != ' ' && after != end)) break;
-
+    for (; row < count && usual[row].gap; row++, out.row++) {
+        Text line = out.text + lines[row].start, gap = usual[row].gap, quote = usual[row].quote;
         if (out.asked & ~(unsigned)(REQUEST_FIELDS | TAIL_FIELDS)) {
             if (out.asked & 1U << IP) {
-                uint32_t marks = wide_mask(line, ':') | wide_mask(line, '"') | (*line == '[');
+                uint32_t marks = either_mask(line, ':', '"') | (*line == '[');
                 Span address = {lines[row].start, (int32_t)(gap - out.text)};
                 out.columns[IP][out.row] = _tzcnt_u32(marks) < gap - line ? bare_address(out.text, address) : address;
             }
             put(out, USER, gap + 3, gap + 4);
-            put(out, TIME, time, time + TIME_SIZE);
+            put(out, TIME, gap + 6, gap + 6 + TIME_SIZE);
             put(out, STATUS, quote + 2, quote + 5);
-            put(out, BYTES, size, after);
+            put(out, BYTES, quote + 6, usual[row].after);
             put_null(out, VHOST);
             put_null(out, MIDDLE);
         }
-        if (out.asked & REQUEST_FIELDS) parse_request(request, quote, find_wide(request, quote, '?', '?'), out);
-        if (out.asked & TAIL_FIELDS) parse_tail(after, end, limit, out);
+        if (out.asked & REQUEST_FIELDS) parse_request(gap + HEAD_SIZE, quote, usual[row].query, out);
+        if (out.asked & TAIL_FIELDS) parse_tail(usual[row].after, out.text + lines[row].end, limit, out);
     }
     return row;
 }
 #endif
 
+enum { MOST_MARKED = 128 };
+
+/* Parses up to MOST_MARKED lines, and gives the number of rows after them. */
+INLINE size_t parse_lines(const Span *lines, int count, Text limit, Output out, Buffer *lists) {
+    Span *records = spans_in(&lists[RECORDS]);
+#ifdef VECTORS
+    Usual usual[MOST_MARKED];
+    if (has_avx2()) mark_usual(out.text, limit, lines, count, usual);
+#endif
+    for (int line = 0; line < count; line++) {
+#ifdef VECTORS
+        if (has_avx2() && usual[line].gap) {
+            int rows = put_usual(lines + line, usual + line, count - line, limit, out);
+            memcpy(records + out.row, lines + line, (size_t)rows * sizeof(Span));
+            out.row += (size_t)rows;
+            if ((line += rows) == count) break;
+        }
+#endif
+        if (parse_line(lines[line], limit, out)) records[out.row++] = lines[line];
+        else append(&lists[UNPARSED], &lines[line], sizeof(Span));
+    }
+    return out.row;
+}
+
 static void scan_block(Walk *walk, Text wanted, size_t count, int host_second, Buffer *lists) {
-    Text limit = walk->text + walk->size;
     Span *columns[FIELDS];
     Output out = {walk->text, 0, columns, 0, host_second};
     for (size_t i = 0; i < count; i++) out.asked |= 1U << wanted[i];
     for (int lines; (lines = walk_next(walk)) >= 0 && reserve_spans(lists, VALUES + count, lines);) {
-        Span *records = spans_in(&lists[RECORDS]);
         for (size_t i = 0; i < count; i++) columns[wanted[i]] = spans_in(&lists[VALUES + i]);
-        for (int line = 0; line < lines; line++) {
-#ifdef VECTORS
-            int usual = has_avx2() ? parse_usual(walk->lines + line, lines - line, limit, out) : 0;
-            if (usual) memcpy(records + out.row, walk->lines + line, (size_t)usual * sizeof(Span));
-            out.row += (size_t)usual;
-            if ((line += usual) == lines) break;
-#endif
-            if (parse_line(walk->lines[line], limit, out)) records[out.row++] = walk->lines[line];
-            else append(&lists[UNPARSED], &walk->lines[line], sizeof(Span));
+        for (int first = 0; first < lines; first += MOST_MARKED) {
+            const int some = lines - first < MOST_MARKED ? lines - first : MOST_MARKED;
+            out.row = parse_lines(walk->lines + first, some, walk->text + walk->size, out, lists);
         }
         set_rows(lists, count, out.row);
     }

@@ -16,8 +16,7 @@ enum {
     LEAST_COST = sizeof(Entry) + WORD,
     BYTES_A_SLOT = 20, /* Less than LEAST_COST, so some slots are always empty. */
     LEAST_ARENA = 2 * BYTES_A_SLOT,
-    RECENT_BITS = 8,
-    RESTING_GROUPS = 15,
+    WINDOW = 4,      /* The slots that are looked at together. As many empty ones lie past the index's end. */
     HASH_SHIFT = 16, /* A slot holds the hash's low bits, since the high ones chose the slot. */
 };
 
@@ -45,23 +44,42 @@ static inline int64_t reach(const Entry *entry) {
     return larger(0, larger(plus(entry->up, entry->seen), minus(entry->down, entry->seen)));
 }
 
-static inline void enter(Counters *self, size_t slot, uint32_t hash, size_t place) {
-    while (self->index[slot]) slot = slot + 1 == self->slots ? 0 : slot + 1;
-    self->index[slot] = (hash << HASH_SHIFT & ~self->place_mask) | (uint32_t)(place / WORD + 1);
+static inline uint32_t mark_of(const Counters *self, uint32_t hash) { return hash << HASH_SHIFT & ~self->place_mask; }
+
+/* Bit i says whether slots[i] & mask is `wanted`. Looking at one slot after another would often be mispredicted. */
+static inline unsigned window_of(const uint32_t *slots, uint32_t mask, uint32_t wanted) {
+#ifdef VECTORS
+    const __m128i marks = _mm_and_si128(_mm_loadu_si128((const __m128i *)slots), _mm_set1_epi32((int)mask));
+    return (unsigned)_mm_movemask_ps(_mm_castsi128_ps(_mm_cmpeq_epi32(marks, _mm_set1_epi32((int)wanted))));
+#else
+    unsigned bits = 0;
+    for (int i = 0; i < WINDOW; i++) bits |= (unsigned)((slots[i] & mask) == wanted) << i;
+    return bits;
+#endif
+}
+
+/* The first slot from this one that is empty. */
+static inline size_t vacancy(const Counters *self, size_t slot) {
+    for (;; slot = slot < self->slots ? slot : 0) {
+        slot += lowest_bit(window_of(self->index + slot, UINT32_MAX, 0) | 1 << WINDOW);
+        if (slot < self->slots && !self->index[slot]) return slot;
+    }
+}
+
+static inline void enter(Counters *self, uint32_t hash, size_t place) {
+    self->index[vacancy(self, home(self, hash))] = mark_of(self, hash) | (uint32_t)(place / WORD + 1);
 }
 
 static void reindex(Counters *self) {
-    memset(self->index, 0, self->slots * sizeof *self->index);
-    for (size_t place = 0; place < self->used; place += cost(entry_at(self, place)->length)) {
-        uint32_t hash = entry_at(self, place)->hash;
-        enter(self, home(self, hash), hash, place);
-    }
+    memset(self->index, 0, (self->slots + WINDOW) * sizeof *self->index);
+    for (size_t place = 0; place < self->used; place += cost(entry_at(self, place)->length))
+        enter(self, entry_at(self, place)->hash, place);
 }
 
 static int resize(Counters *self, size_t allocated) {
     if (allocated < LEAST_ARENA) allocated = LEAST_ARENA;
     if (allocated / WORD >= UINT32_MAX) return -1;
-    uint32_t *index = malloc(allocated / BYTES_A_SLOT * sizeof *index);
+    uint32_t *index = malloc((allocated / BYTES_A_SLOT + WINDOW) * sizeof *index);
     byte *arena = index ? realloc(self->arena, allocated + SLACK) : NULL;
     if (!arena) {
         free(index);
@@ -74,31 +92,37 @@ static int resize(Counters *self, size_t allocated) {
     return 0;
 }
 
-/* The key's entry, or NULL with `slot` left at the empty slot that it would take. */
-static inline Entry *look_up(const Counters *self, const Name *name, size_t *slot) {
-    for (*slot = home(self, name->hash);; *slot = *slot + 1 == self->slots ? 0 : *slot + 1) {
-        uint32_t mark = self->index[*slot];
-        if (!mark) return NULL;
-        if ((mark ^ name->hash << HASH_SHIFT) & ~self->place_mask) continue;
-        Entry *entry = entry_at(self, WORD * (size_t)((mark & self->place_mask) - 1));
-        if (entry->length == name->length + 1 && is_named(entry->name, name)) return entry;
-    }
+/* The entry that a slot holds, if it is this key's. */
+static inline Entry *entry_named(const Counters *self, uint32_t mark, const Name *name) {
+    Entry *entry = entry_at(self, WORD * (size_t)((mark & self->place_mask) - 1));
+    return entry->length == name->length + 1 && is_named(entry->name, name) ? entry : NULL;
 }
 
-/* Gives a new key an entry at or after `slot`, growing the arena no further than `room`. NULL is out of memory. */
-static inline Entry *admit(Counters *self, const Name *name, size_t slot, size_t room) {
-    size_t needed = self->used + cost(name->length + 1);
-    if (needed > self->allocated) {
-        if (resize(self, 2 * needed < room ? 2 * needed : room) < 0) return NULL;
-        slot = home(self, name->hash);
+/* The key's entry, or NULL. */
+INLINE Entry *look_up(const Counters *self, const Name *name) {
+    const uint32_t wanted = mark_of(self, name->hash);
+    size_t slot = home(self, name->hash);
+    if (!window_of(self->index + slot, ~self->place_mask, wanted) && window_of(self->index + slot, UINT32_MAX, 0) &&
+        slot + WINDOW <= self->slots)
+        return NULL;
+    for (uint32_t mark; (mark = self->index[slot]); slot = slot + 1 == self->slots ? 0 : slot + 1) {
+        Entry *entry = (mark & ~self->place_mask) == wanted ? entry_named(self, mark, name) : NULL;
+        if (entry) return entry;
     }
+    return NULL;
+}
+
+/* Gives a new key an entry, growing the arena no further than `room`. NULL is out of memory. */
+INLINE Entry *admit(Counters *self, const Name *name, size_t room) {
+    size_t needed = self->used + cost(name->length + 1);
+    if (needed > self->allocated && resize(self, 2 * needed < room ? 2 * needed : room) < 0) return NULL;
     Entry *entry = entry_at(self, self->used);
     PREFETCH(self->arena + (needed + AHEAD / 2 < self->allocated ? needed + AHEAD / 2 : 0));
     *entry = (Entry){0, self->above, self->below, name->hash, name->length + 1};
     entry->name[0] = name->tag;
     if (name->length <= SHORT) memcpy(entry->name + 1, name->text, SHORT);
     else memcpy(entry->name + 1, name->text, name->length);
-    enter(self, slot, name->hash, self->used);
+    enter(self, name->hash, self->used);
     self->used = needed;
     self->count++;
     return entry;
@@ -182,20 +206,33 @@ static int purge(Counters *self, Limit limit, const Table *table) {
     return 0;
 }
 
+/* Up to GROUP keys. Bit i of `likely` says that `marks[i]` is a slot with key i's hash in it. */
+typedef struct {
+    size_t first, count;
+    uint64_t likely;
+    Name names[GROUP];
+    uint32_t marks[GROUP];
+} Lookups;
+
 /* Reads the next keys from `first`, and starts fetching the slots and then the entries that they will need. */
-static inline size_t next_names(const Counters *self, const Names *names, size_t first, Name *restrict group) {
-    const size_t count = names->keys.count - first < GROUP ? names->keys.count - first : GROUP;
-    size_t slots[GROUP];
+APART void next_names(const Counters *counters, const Names *column, size_t first, Lookups *restrict group) {
+    const Counters self = *counters;
+    const Names names = *column;
+    const size_t count = names.keys.count - first < GROUP ? names.keys.count - first : GROUP;
     for (size_t i = 0; i < count; i++) {
-        group[i] = name_at(names, first + i, self->salt);
-        PREFETCH(self->index + (slots[i] = home(self, group[i].hash)));
+        group->names[i] = name_at(&names, first + i, self.salt);
+        PREFETCH(self.index + home(&self, group->names[i].hash));
     }
-    for (size_t i = 0; i < count; i++) {
-        size_t place = WORD * (size_t)(self->index[slots[i]] & self->place_mask);
-        PREFETCH(self->arena + place);
-        PREFETCH(self->arena + place + LEAST_COST + WORD);
+    uint64_t likely = 0;
+    for (size_t i = count; i--;) {
+        const uint32_t hash = group->names[i].hash, *slots = self.index + home(&self, hash);
+        const unsigned alike = window_of(slots, ~self.place_mask, mark_of(&self, hash));
+        const uint32_t mark = slots[lowest_bit(alike | 1 << WINDOW)] & (0 - (uint32_t)(alike != 0));
+        fetch_ahead(self.arena, WORD * (size_t)(mark & self.place_mask) - WORD);
+        fetch_ahead(self.arena, WORD * (size_t)(mark & self.place_mask) + LEAST_COST + WORD);
+        group->marks[i] = mark, likely = 2 * likely + (mark != 0);
     }
-    return count;
+    group->first = first, group->count = count, group->likely = likely;
 }
 
 static void add_unnamed(Counters *self, Keys keys, size_t index, int64_t weight, const Table *table) {
@@ -207,61 +244,59 @@ static void add_unnamed(Counters *self, Keys keys, size_t index, int64_t weight,
     add_hashes(table, group.hash, &weight, 1);
 }
 
-/* A key's place among the few that are tried first, from its length and its ends alone. */
-static inline size_t glance(const Name *name) {
-    const size_t last = name->length > WORD ? name->length - WORD : 0;
-    const uint64_t head = word_at(name->text) & mask_word(name->length < WORD ? name->length : WORD, 0);
-    return (size_t)((head + (last ? rotate(word_at(name->text + last), 29) : 0) + name->length) * GOLDEN >> (64 - RECENT_BITS));
-}
-
-/* A field with few values needs no hash and no index. This adds keys up to the first that is not `recent`. */
-APART size_t add_recent(Counters *self, const Names *names, size_t index, const uint32_t *recent) {
-    for (; index < names->keys.count; index++) {
-        const Name name = text_at(names, index);
-        const uint32_t mark = recent[glance(&name)];
-        if (!mark) break;
-        Entry *entry = entry_at(self, WORD * (size_t)(mark - 1));
-        if (entry->length != name.length + 1 || !is_named(entry->name, &name)) break;
-        entry->seen = plus(entry->seen, weight_at(&names->keys, index));
+/* Adds the keys whose entries were found at once, and gives a bit for each of them. */
+APART uint64_t add_likely(const Counters *counters, const Keys *column, const Lookups *group) {
+    const Counters self = *counters;
+    const Keys keys = *column;
+    uint64_t added = group->likely;
+    for (uint64_t left = added; left; left &= left - 1) {
+        const size_t i = lowest_bit(left);
+        Entry *entry = entry_named(&self, group->marks[i], &group->names[i]);
+        if (entry) entry->seen = plus(entry->seen, weight_at(&keys, group->first + i));
+        else added ^= (uint64_t)1 << i;
     }
-    return index;
+    return added;
 }
 
-/* Where the next group starts. A field with many values would only be slowed, so a short run earns a rest. */
-static inline size_t after_group(Counters *self, const Names *names, size_t first, const uint32_t *recent, size_t *rest) {
-    first += GROUP;
-    if (*rest) return --*rest, first;
-    const size_t next = add_recent(self, names, first, recent);
-    *rest = next - first < GROUP ? RESTING_GROUPS : 0;
-    return next;
+/* Whether the group would fit even if all of its keys were new. */
+static inline bool has_room(const Counters *self, const Keys *keys, const Lookups *group, Limit limit) {
+    const int64_t text = number_at(keys->offsets, group->first + group->count) - number_at(keys->offsets, group->first);
+    return fits(self->used + (size_t)text + group->count * LEAST_COST, self->count + group->count, limit);
 }
 
+static inline Limit with_loan(const Counters *self, Limit usual, Py_ssize_t loan) {
+    return (Limit){usual.room + (self->above | self->below ? 0 : loan), usual.count};
+}
+
+/* Whether a key has an entry is hard to predict. So where no eviction can come between them, the keys that have one
+   go first, and the rest follow in order. */
 static int add_keys(Counters *self, const Names *names, Limit usual, const Table *table, Py_ssize_t loan) {
     const Limit half = {usual.room / 2, usual.count / 2};
-    Name group[GROUP];
-    uint32_t recent[1 << RECENT_BITS] = {0};
-    for (size_t first = 0, rest = 0; first < names->keys.count; first = after_group(self, names, first, recent, &rest))
-        for (size_t i = 0, count = next_names(self, names, first, group), slot; i < count; i++) {
+    Lookups group;
+    for (size_t first = 0; first < names->keys.count; first += GROUP) {
+        next_names(self, names, first, &group);
+        uint64_t left = UINT64_MAX >> (GROUP - group.count);
+        if (has_room(self, &names->keys, &group, with_loan(self, usual, loan))) left ^= add_likely(self, &names->keys, &group);
+        for (; left; left &= left - 1) {
+            const size_t i = lowest_bit(left);
             const int64_t weight = weight_at(&names->keys, first + i);
             if (!weight) continue;
-            Entry *entry = look_up(self, &group[i], &slot);
+            Entry *entry = look_up(self, &group.names[i]);
             if (!entry) {
-                const Limit limit = {usual.room + (self->above | self->below ? 0 : loan), usual.count};
-                const size_t size = cost(group[i].length + 1);
+                const Limit limit = with_loan(self, usual, loan);
+                const size_t size = cost(group.names[i].length + 1);
                 if (!fits(self->used + size, self->count + 1, limit)) {
                     if (size > (size_t)half.room) {
                         add_unnamed(self, names->keys, first + i, weight, table);
                         continue;
                     }
                     if (purge(self, half, table) < 0) return -1;
-                    memset(recent, 0, sizeof recent);
-                    slot = home(self, group[i].hash);
                 }
-                if (!(entry = admit(self, &group[i], slot, (size_t)limit.room))) return -1;
+                if (!(entry = admit(self, &group.names[i], (size_t)limit.room))) return -1;
             }
             entry->seen = plus(entry->seen, weight);
-            if (!i) recent[glance(group)] = (uint32_t)((size_t)((byte *)entry - self->arena) / WORD + 1);
         }
+    }
     return 0;
 }
 
@@ -272,30 +307,34 @@ static int absorb_keys(Counters *self, const Names *names, int64_t above, int64_
             entry_at(self, place)->down = plus(entry_at(self, place)->down, below);
         }
     self->above = plus(self->above, above), self->below = plus(self->below, below);
-    Name group[GROUP];
-    for (size_t first = 0; first < names->keys.count; first += GROUP)
-        for (size_t i = 0, count = next_names(self, names, first, group), slot; i < count; i++) {
-            Entry *entry = look_up(self, &group[i], &slot);
-            if (!entry && !(entry = admit(self, &group[i], slot, SIZE_MAX))) return -1;
+    Lookups group;
+    for (size_t first = 0; first < names->keys.count; first += GROUP) {
+        next_names(self, names, first, &group);
+        for (size_t i = 0; i < group.count; i++) {
+            Entry *entry = look_up(self, &group.names[i]);
+            if (!entry && !(entry = admit(self, &group.names[i], SIZE_MAX))) return -1;
             size_t row = NUMBERS * (first + i);
             entry->seen = plus(entry->seen, weight_at(&names->keys, row));
             entry->up = plus(minus(entry->up, above), weight_at(&names->keys, row + 1));
             entry->down = plus(minus(entry->down, below), weight_at(&names->keys, row + 2));
         }
+    }
     return 0;
 }
 
 typedef int64_t Row[NUMBERS + 1]; /* An entry's numbers, and whether there is one. */
 
 APART void find_keys(const Counters *self, const Names *names, char *restrict out) {
-    Name group[GROUP];
-    for (size_t first = 0; first < names->keys.count; first += GROUP)
-        for (size_t i = 0, count = next_names(self, names, first, group), slot; i < count; i++, out += sizeof(Row)) {
-            const Entry *entry = look_up(self, &group[i], &slot);
+    Lookups group;
+    for (size_t first = 0; first < names->keys.count; first += GROUP) {
+        next_names(self, names, first, &group);
+        for (size_t i = 0; i < group.count; i++, out += sizeof(Row)) {
+            const Entry *entry = look_up(self, &group.names[i]);
             Row row = {0, self->above, self->below, entry != NULL};
             if (entry) memcpy(row, entry, NUMBERS * WORD);
             memcpy(out, row, sizeof row);
         }
+    }
 }
 
 /* `add` runs without the GIL, so every method first checks that no other thread is inside it. */

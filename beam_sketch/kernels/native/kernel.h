@@ -41,6 +41,7 @@ static inline int widest_level(void) {
     return HAS("avx512f") && HAS("avx512dq") && HAS("avx512bw") && HAS("avx512vl") ? AVX512_LEVEL : AVX2_LEVEL;
 }
 #else
+#define AVX2
 #define AVX512
 static inline int widest_level(void) { return PLAIN_LEVEL; }
 #endif
@@ -57,6 +58,22 @@ static inline bool choose_vectors(PyObject *module) {
 
 typedef uint8_t byte;
 typedef const byte *Text;
+
+/* The place of the lowest bit that is set. There must be one. */
+INLINE size_t lowest_bit(uint64_t bits) {
+#ifdef __GNUC__
+    return (unsigned)__builtin_ctzll(bits);
+#else
+    size_t place = 0;
+    while (!(bits >> place & 1)) place++;
+    return place;
+#endif
+}
+
+enum { CACHE_LINE = 64 };
+
+/* Starts to fetch what lies `distance` past p, which need not be readable. */
+INLINE void fetch_ahead(Text p, size_t distance) { PREFETCH((const void *)((uintptr_t)p + distance)); }
 
 /* A start and an end in a block. A negative start stands for a null. */
 typedef struct { int32_t start, end; } Span;

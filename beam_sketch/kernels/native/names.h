@@ -74,11 +74,22 @@ static inline int is_named(Text stored, const Name *name) {
     Text text = name->text;
     size_t length = name->length;
     uint64_t differs = *stored++ ^ name->tag;
+#ifdef VECTORS
+    for (;; length -= CHUNK, stored += CHUNK, text += CHUNK) {
+        const __m128i *ours = (const __m128i *)stored, *theirs = (const __m128i *)text;
+        const __m128i low = _mm_cmpeq_epi8(_mm_loadu_si128(ours), _mm_loadu_si128(theirs));
+        const __m128i high = _mm_cmpeq_epi8(_mm_loadu_si128(ours + 1), _mm_loadu_si128(theirs + 1));
+        const size_t same = lowest_bit(~(uint64_t)((uint32_t)_mm_movemask_epi8(low) | (uint32_t)_mm_movemask_epi8(high) << 16));
+        if (same >= length) return !differs;
+        if (same < CHUNK) return false;
+    }
+#else
     for (; length > CHUNK; length -= CHUNK, stored += CHUNK, text += CHUNK)
         for (size_t word = 0; word < CHUNK / WORD; word++) differs |= number_at(stored, word) ^ number_at(text, word);
     for (size_t word = 0; word < CHUNK / WORD; word++)
         differs |= (number_at(stored, word) ^ number_at(text, word)) & mask_word(length, word);
     return !differs;
+#endif
 }
 
 #endif

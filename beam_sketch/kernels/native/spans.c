@@ -25,14 +25,14 @@ INLINE Span span_at(const void *spans, Py_ssize_t row) {
 }
 
 /* The bytes that the spans hold, or -1 with an error set. */
-static int64_t checked_size(const Py_buffer *block, const Py_buffer *spans) {
+APART int64_t checked_size(const Py_buffer *block, const Py_buffer *spans) {
     if (!block_fits(block)) return -1;
     int64_t size = 0;
     int32_t limit = (int32_t)block->len, bad = spans->len % (Py_ssize_t)sizeof(Span) != 0;
     for (Py_ssize_t row = 0, rows = spans->len / (Py_ssize_t)sizeof(Span); row < rows; row++) {
         Span span = span_at(spans->buf, row);
         bad |= (span.start >= 0) & ((span.end < span.start) | (span.end > limit));
-        size += span.start >= 0 ? (uint32_t)span.end - (uint32_t)span.start : 0;
+        size += ((uint32_t)span.end - (uint32_t)span.start) & (0U - (span.start >= 0));
     }
     if (bad) refuse("a span lies outside the block");
     return bad ? -1 : size;
@@ -103,8 +103,9 @@ KERNEL(column) {
     return result;
 }
 
-static Py_ssize_t copy_spans(const Py_buffer *block, const void *spans, Py_ssize_t rows, byte *validity,
+APART Py_ssize_t copy_spans(const Py_buffer *block, const void *spans, Py_ssize_t rows, byte *validity,
                              char *offsets, char *out, int32_t size) {
+    enum { ROWS_AHEAD = 48 }; /* A block is larger than the nearer caches. */
     Text text = block->buf;
     Py_ssize_t nulls = 0, last_wide = block->len - STRIDE;
     int32_t used = 0;
@@ -112,6 +113,10 @@ static Py_ssize_t copy_spans(const Py_buffer *block, const void *spans, Py_ssize
     if (rows % 8) validity[rows / 8] = (byte)((1 << rows % 8) - 1);
     for (Py_ssize_t row = 0; row < rows; row++) {
         Span span = span_at(spans, row);
+        if (row + ROWS_AHEAD < rows) {
+            const Span later = span_at(spans, row + ROWS_AHEAD);
+            fetch_ahead(text, (size_t)later.start), fetch_ahead(text, (size_t)later.start + STRIDE - 1);
+        }
         memcpy(offsets + sizeof used * row, &used, sizeof used);
         if (span.start < 0) {
             validity[row / 8] &= (byte)~(1 << row % 8);

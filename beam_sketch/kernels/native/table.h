@@ -29,33 +29,47 @@ static inline uint64_t *cell_of(const Table *table, uint64_t mixed, size_t row, 
     return table->cells + row * width + (width & (width - 1) ? rest % width : rest & (width - 1));
 }
 
-static inline void mix_row(const Hash *restrict hashes, size_t count, size_t row, uint64_t *restrict mixed) {
-    for (size_t i = 0; i < count; i++) mixed[i] = row_hash(hashes[i], row);
-}
-
-/* The same loop, compiled for processors that multiply eight words at once. */
-AVX512 static inline void mix_wide(const Hash *restrict hashes, size_t count, size_t row, uint64_t *restrict mixed) {
-    mix_row(hashes, count, row, mixed);
+/* Where each hash lands in a row whose width is a power of two, and what it adds there. */
+INLINE void place_row(const Table *table, const Hash *restrict hashes, const int64_t *restrict weights, size_t count,
+                      size_t row, uint64_t *restrict columns, uint64_t *restrict amounts) {
+    const uint64_t is_signed = table->is_signed, mask = table->width & (table->width - 1) ? INT64_MAX : table->width - 1;
+    for (size_t i = 0; i < count; i++) {
+        const uint64_t mixed = row_hash(hashes[i], row), flip = 0 - (mixed >> 63 & is_signed);
+        columns[i] = mixed & mask, amounts[i] = ((uint64_t)weights[i] ^ flip) - flip;
+    }
 }
 
 /* Adds up to GROUP weights. The cells of several rows are fetched before any is changed, so that
    their cache misses overlap. */
-static inline void add_hashes(const Table *shared, const Hash *hashes, const int64_t *weights, size_t count) {
+INLINE void add_rows(const Table *shared, const Hash *hashes, const int64_t *weights, size_t count) {
     enum { ROWS_AT_ONCE = 5 };
     const Table table = *shared;
-    uint64_t *cells[ROWS_AT_ONCE * GROUP], amounts[ROWS_AT_ONCE * GROUP], mixed[GROUP], flip;
+    uint64_t columns[ROWS_AT_ONCE][GROUP], amounts[ROWS_AT_ONCE][GROUP];
     for (size_t first = 0; first < table.depth; first += ROWS_AT_ONCE) {
-        size_t found = 0;
-        for (size_t row = first; row < table.depth && row < first + ROWS_AT_ONCE; row++) {
-            (has_avx512() ? mix_wide : mix_row)(hashes, count, row, mixed);
-            for (size_t i = 0; i < count; i++, found++) {
-                cells[found] = cell_of(&table, mixed[i], row, &flip);
-                amounts[found] = ((uint64_t)weights[i] ^ flip) - flip;
-                PREFETCH(cells[found]);
-            }
+        const size_t rows = table.depth - first < ROWS_AT_ONCE ? table.depth - first : ROWS_AT_ONCE;
+        for (size_t row = 0; row < rows; row++) {
+            place_row(&table, hashes, weights, count, first + row, columns[row], amounts[row]);
+            if (table.width & (table.width - 1))
+                for (size_t i = 0; i < count; i++) columns[row][i] %= table.width;
+            for (size_t i = 0; i < count; i++) PREFETCH(table.cells + (first + row) * table.width + columns[row][i]);
         }
-        for (size_t i = 0; i < found; i++) *cells[i] += amounts[i];
+        for (size_t row = 0; row < rows; row++)
+            for (size_t i = 0; i < count; i++) table.cells[(first + row) * table.width + columns[row][i]] += amounts[row][i];
     }
+}
+
+AVX2 static inline void add_rows_avx2(const Table *table, const Hash *hashes, const int64_t *weights, size_t count) {
+    add_rows(table, hashes, weights, count);
+}
+
+AVX512 static inline void add_rows_avx512(const Table *table, const Hash *hashes, const int64_t *weights, size_t count) {
+    add_rows(table, hashes, weights, count);
+}
+
+static inline void add_hashes(const Table *table, const Hash *hashes, const int64_t *weights, size_t count) {
+    if (has_avx512()) add_rows_avx512(table, hashes, weights, count);
+    else if (has_avx2()) add_rows_avx2(table, hashes, weights, count);
+    else add_rows(table, hashes, weights, count);
 }
 
 #endif
