@@ -91,7 +91,7 @@ _LATENESS = Flag("--lateness", "60s", "how long a pipe's window stays open after
 RUNNING = (
     Flag("--memory", "4MiB", f"the size of each sketch (default {DEFAULT_MEMORY})"),
     Flag("--seed", "N", "the hash seed (default 0)", (0, 2**32 - 1)),
-    Flag("--threads", "N", "threads that read files (default: one a core, up to 4)", (1, 256)),
+    Flag("--threads", "N", "threads that count files (default: one a core, up to 8)", (1, 256)),
     Flag("--runner", "NAME", "run on this Beam runner; Beam's own options may follow"),
 )
 _SHOWING = (

@@ -23,9 +23,8 @@ from beam_sketch.cli.job import Job
 from beam_sketch.cli.live import is_stream
 from beam_sketch.cli.output import subject_of, with_names
 from beam_sketch.cli.table import Screen, table
-from beam_sketch.engine.cells import Cell, Cells, Summaries
+from beam_sketch.engine.cells import Cell, Cells, Summaries, add_chunk
 from beam_sketch.engine.inputs import Pipe, status_of
-from beam_sketch.engine.passes import add_chunk
 from beam_sketch.engine.sides import CountPipe
 from beam_sketch.model.records import Records
 from beam_sketch.questions.question import Question

@@ -12,16 +12,18 @@ from typing import Any
 from beam_sketch.columns.query import Conditions, Field, Fields, Query, checked_field
 from beam_sketch.columns.timing import Duration, Moment, Timing
 from beam_sketch.engine.answers import answers_to, side_by_side
-from beam_sketch.engine.cells import WHOLE, Cell, Summaries
+from beam_sketch.engine.cells import WHOLE, Cell, Summaries, add_chunk
 from beam_sketch.engine.inputs import find_inputs, open_pipe
 from beam_sketch.engine.passes import summarise, usual_threads
-from beam_sketch.engine.scan import Placed, scan
+from beam_sketch.engine.scan import Placed
+from beam_sketch.engine.shards import count_files
 from beam_sketch.model.arguments import whole_number
 from beam_sketch.model.batch import account_of
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.instants import moment
 from beam_sketch.model.records import Records
 from beam_sketch.questions.question import Asked, Question, checked_questions
+from beam_sketch.sketches.protocols import Summary
 from beam_sketch.sources.files.plan import plan_logs
 from beam_sketch.sources.logs import Logs, are_paths, unpacked
 from beam_sketch.sources.request import Hints, Request
@@ -66,7 +68,7 @@ def ask(
         window: A duration such as "10m", for an answer in each window of the records' own time.
         since, until: A date, or an age such as "6h". Records from `since` and before `until` are counted.
         time: The field that holds a record's time, where it is not the usual one.
-        threads: How many threads read files. The default is one for each core, up to 4.
+        threads: How many threads count files. The default is one for each core, up to 8.
     """
     threads = usual_threads() if threads is None else whole_number("threads", threads, most=256)
     if isinstance(source, Iterator) and not hasattr(source, "__arrow_c_stream__"):  # Perhaps `Path.glob`.
@@ -78,27 +80,32 @@ def ask(
     questions, shared = checked_questions(asked, hints.timezone), Query.of(key, weight, where, group)
     queries = tuple(question.query.over(shared) for question in questions.values())
     request = Request(queries, hints, Timing.of(window, False, since, until, hints.timezone))
-    chunks = _of_rows(source, request) if patterns is None else _of_logs(patterns, request, threads)
-    with closing(chunks):
-        counted = summarise(chunks, [question.summary() for question in questions.values()])
+    empties = [question.summary() for question in questions.values()]
+    if patterns is None:
+        with closing(_of_rows(source, request)) as chunks:
+            counted = summarise(chunks, empties)
+    else:
+        counted = _of_logs(patterns, request, empties, threads)
     return {
         name: _answer(question, summaries, bool(query.group or request.timing.window))
         for (name, question), query, summaries in zip(questions.items(), queries, counted, strict=True)
     }
 
 
-def _of_logs(patterns: list[str], request: Request, threads: int) -> Generator[Placed, None, None]:
+def _of_logs(patterns: list[str], request: Request, empties: list[Summary], threads: int) -> list[Summaries]:
     inputs = find_inputs(patterns)
     for note in inputs.notes:
-        warnings.warn(note, stacklevel=4)
+        warnings.warn(note, stacklevel=3)
     for name in (*(file.path for file in inputs.stored), *(each.folder for each in inputs.stores)):
         raise _stored(name)
-    yield from scan(plan_logs(inputs.logs, request), threads)
+    held = count_files(plan_logs(inputs.logs, request), request, empties, threads)
     for file in inputs.pipes:
         with open_pipe(file) as pipe:
             if pipe.stored:
                 raise _stored(pipe.name)
-            yield from pipe.chunks(request)
+            for chunk, place in pipe.chunks(request):
+                add_chunk(held, chunk, place)
+    return [cells.summaries for cells in held]
 
 
 def _stored(name: str) -> SketchError:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
+from beam_sketch.columns.batches import Chunk
 from beam_sketch.model.batch import Batch, account_of
 from beam_sketch.model.definitions import identical
 from beam_sketch.model.errors import SketchError
@@ -83,6 +84,13 @@ class Cells:
         if self._waiting_bytes >= _MOST_WAITING_BYTES:
             self._flush()
 
+    def merge(self, other: Cells) -> None:
+        """Takes over the summary of a question that has no windows and no groups."""
+        for cell, summary in other.summaries.items():
+            self._summaries[cell] = (
+                self._summaries[cell].merge(summary) if cell in self._summaries else summary
+            )
+
     def _flush(self) -> None:
         waiting, self._waiting, self._waiting_bytes = self._waiting, {}, 0
         for (start, _), batches in waiting.items():
@@ -120,6 +128,15 @@ class Cells:
             self._count -= max(1, len(closed) - 1)
             self._nbytes -= sum(summary.nbytes for summary in closed.values())
         return windows
+
+
+def add_chunk(held: Sequence[Cells], chunk: Chunk, place: str) -> None:
+    """Counts each part for its question. An error names the place."""
+    try:
+        for question, start, batch in chunk.parts:
+            held[question].add(start, batch)
+    except SketchError as error:
+        raise SketchError(f"{place}: {error}") from error
 
 
 def check_cells(count: int, last: Cell) -> None:

@@ -19,10 +19,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from beam_sketch.engine.answers import answers_to, each_after_the_last, in_order
-from beam_sketch.engine.cells import WHOLE, Cell, Cells, Summaries
+from beam_sketch.engine.cells import WHOLE, Cell, Cells, Summaries, add_chunk
 from beam_sketch.engine.inputs import Pipe
 from beam_sketch.engine.pace import Pace
-from beam_sketch.engine.passes import add_chunk
 from beam_sketch.model.batch import account_of
 from beam_sketch.model.ranking import Ranking
 from beam_sketch.model.records import Records

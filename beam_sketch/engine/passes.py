@@ -8,12 +8,11 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from itertools import islice
 from typing import TYPE_CHECKING, Protocol
 
-from beam_sketch.columns.batches import Chunk
-from beam_sketch.engine.cells import Cell, Cells, Summaries, by_cell
+from beam_sketch.engine.cells import Cell, Cells, Summaries, add_chunk, by_cell
 from beam_sketch.engine.census import check_windows
 from beam_sketch.engine.scan import Placed, scan
+from beam_sketch.engine.shards import count_files
 from beam_sketch.engine.stopping import Stop
-from beam_sketch.model.errors import SketchError
 from beam_sketch.sketches.protocols import Summary
 from beam_sketch.sources.files.finding import STORAGE, LogFile, Storage
 from beam_sketch.sources.files.plan import Plan, plan_logs
@@ -22,8 +21,8 @@ from beam_sketch.sources.request import Request
 if TYPE_CHECKING:
     from beam_sketch.sketches.shortlist import Shortlist
 
-# One thread updates the summaries, and more readers than this would only wait for it.
-_MOST_USUAL_THREADS = 4
+# About a tenth of the work holds Python's lock, so more threads than this would mostly wait for it.
+_MOST_USUAL_THREADS = 8
 
 Sides = Sequence[Sequence[LogFile]]
 Shortlists = Mapping[Cell, "Shortlist"]
@@ -70,11 +69,9 @@ class ThisProcess:
             for plans in _planned(sides, request):
                 if request.timing.window is not None:
                     check_windows(plans, request.timing.window)
-                with (
-                    stop.deferred() if stop else nullcontext(),
-                    closing(scan(plans, self._threads)) as chunks,
-                ):
-                    results.append(summarise(_until(stop, chunks) if stop else chunks, empties, advance))
+                with stop.deferred() if stop else nullcontext():
+                    held = count_files(plans, request, empties, self._threads, advance, stop)
+                results.append([cells.summaries for cells in held])
         return results
 
     def recount(
@@ -101,22 +98,6 @@ def summarise(
         if advance:
             advance(chunk.nbytes)
     return [cells.summaries for cells in held]
-
-
-def add_chunk(held: Sequence[Cells], chunk: Chunk, place: str) -> None:
-    """Counts each part for its question. An error names the place."""
-    try:
-        for question, start, batch in chunk.parts:
-            held[question].add(start, batch)
-    except SketchError as error:
-        raise SketchError(f"{place}: {error}") from error
-
-
-def _until(stop: Stop, chunks: Iterable[Placed]) -> Iterator[Placed]:
-    for placed in chunks:
-        yield placed
-        if stop.asked:
-            return
 
 
 def _planned(sides: Sides, request: Request) -> Iterator[list[Plan]]:

@@ -7,14 +7,14 @@ from __future__ import annotations
 
 import threading
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import NamedTuple
 
 from beam_sketch.columns.batches import Chunk
-from beam_sketch.columns.rejects import held_bytes, moved
+from beam_sketch.columns.rejects import held_bytes
 from beam_sketch.model.records import Records
 from beam_sketch.sources.files.plan import Plan
 from beam_sketch.sources.files.reader import Log, check_parsed, line_number, open_log
@@ -28,43 +28,71 @@ Placed = tuple[Chunk, str]  # With where it ends, for errors.
 _Step = tuple[list[Chunk], Iterator[Chunk] | None]  # Some chunks, and the rest if there may be more.
 
 
-class _Range(NamedTuple):
+class Range(NamedTuple):
+    """The records of a file that start in these bytes."""
+
     plan: Plan
     start: int
     stop: int | None  # None is the rest of the file.
 
+    @property
+    def nbytes(self) -> int:
+        return ((self.plan.file.size or 0) if self.stop is None else self.stop) - self.start
+
+
+@dataclass
+class Tally:
+    """What has been read of the file in hand."""
+
+    records: Records = field(default_factory=Records)
+    lines: int = 0
+
+    def end_file(self, plan: Plan) -> None:
+        """Starts afresh. Raises if more than half of the file did not parse."""
+        check_parsed(plan.file.path, self.records, plan.source_field)
+        self.records, self.lines = Records(), 0
+
 
 def scan(plans: Sequence[Plan], threads: int) -> Generator[Placed, None, None]:
-    """Every chunk, in order.
+    """Every chunk, in order."""
+    return scan_ranges(ranges_of(plans), threads, Tally())
 
-    Raises at the end of a file of which more than half did not parse.
+
+def scan_ranges(
+    ranges: Sequence[Range], threads: int, tally: Tally, begun_elsewhere: bool = False
+) -> Generator[Placed, None, None]:
+    """The chunks of ranges that follow what `tally` has seen.
+
+    Of a file that was `begun_elsewhere`, lines count from the first range, and the caller checks the account.
     """
-    ranges = (each for plan in plans for each in _ranges(plan))
-    worth_threads = threads > 1 and sum(plan.file.size or 0 for plan in plans) > RANGE_BYTES
-    records, lines, lines_before = Records(), 0, 0
-    with closing(_read_together(ranges, threads) if worth_threads else _read_in_turn(ranges)) as read:
+    worth_threads = threads > 1 and sum(part.nbytes for part in ranges) > RANGE_BYTES
+    lines_before = tally.lines
+    with closing(_read_together(iter(ranges), threads) if worth_threads else _read_in_turn(ranges)) as read:
         for part, chunk in read:
-            if chunk is not None:
-                lines = lines or head_lines(part.plan)
-                if part.start and chunk.rejects:
-                    chunk = _numbered(chunk, lines_before)
-                records, lines = records + chunk.records, lines + chunk.lines
-                yield chunk, f"{part.plan.file.path}, by line {lines}"
-            elif part.stop is None:
-                check_parsed(part.plan.file.path, records, part.plan.source_field)
-                records, lines, lines_before = Records(), 0, 0
-            else:
-                lines_before = lines
+            if chunk is None:
+                if part.stop is None and not begun_elsewhere:
+                    tally.end_file(part.plan)
+                lines_before = tally.lines
+                continue
+            if not part.start:
+                tally.lines = tally.lines or head_lines(part.plan)
+            elif chunk.rejects:
+                chunk = _numbered(chunk, lines_before)
+            tally.records += chunk.records
+            tally.lines += chunk.lines
+            place = f"by byte {part.start + part.nbytes}" if begun_elsewhere else f"by line {tally.lines}"
+            yield chunk, f"{part.plan.file.path}, {place}"
 
 
-def _ranges(plan: Plan) -> Iterator[_Range]:
-    size = plan.file.size or 0
-    # A Parquet range is as large as its row groups, so it is read a few chunks at a time instead.
-    if not plan.splittable or (plan.reading and not plan.reading.format.has_lines):
-        yield _Range(plan, 0, None)
-        return
-    for start in range(0, size, RANGE_BYTES):
-        yield _Range(plan, start, start + RANGE_BYTES if start + RANGE_BYTES < size else None)
+def ranges_of(plans: Sequence[Plan]) -> list[Range]:
+    """All of the files, in order."""
+    ranges = []
+    for plan in plans:
+        # A Parquet range is as large as its row groups, so it is read a few chunks at a time instead.
+        whole = not plan.splittable or (plan.reading and not plan.reading.format.has_lines)
+        cuts = () if whole else range(RANGE_BYTES, plan.file.size or 0, RANGE_BYTES)
+        ranges += [Range(plan, start, stop) for start, stop in zip((0, *cuts), (*cuts, None), strict=True)]
+    return ranges
 
 
 class _Handle(ExitStack):
@@ -73,7 +101,7 @@ class _Handle(ExitStack):
     _plan: Plan | None = None
     _log: Log
 
-    def read(self, part: _Range) -> Iterator[Chunk]:
+    def read(self, part: Range) -> Iterator[Chunk]:
         if part.plan is not self._plan:
             self.close()
             self._plan = None
@@ -81,7 +109,7 @@ class _Handle(ExitStack):
         return self._log.read(part.start, part.stop, numbered=True)
 
 
-def _read_in_turn(ranges: Iterator[_Range]) -> Generator[tuple[_Range, Chunk | None], None, None]:
+def _read_in_turn(ranges: Sequence[Range]) -> Generator[tuple[Range, Chunk | None], None, None]:
     """Each range's chunks, and then None."""
     with _Handle() as handle:
         for part in ranges:
@@ -90,14 +118,14 @@ def _read_in_turn(ranges: Iterator[_Range]) -> Generator[tuple[_Range, Chunk | N
 
 
 def _read_together(
-    ranges: Iterator[_Range], threads: int
-) -> Generator[tuple[_Range, Chunk | None], None, None]:
+    ranges: Iterator[Range], threads: int
+) -> Generator[tuple[Range, Chunk | None], None, None]:
     """As `_read_in_turn`. No step waits for another or returns much, which bounds memory."""
     from concurrent.futures import Future, ThreadPoolExecutor
 
     handles: dict[int, _Handle] = {}
 
-    def step(part: _Range, rest: Iterator[Chunk] | None, most: int) -> _Step:
+    def step(part: Range, rest: Iterator[Chunk] | None, most: int) -> _Step:
         if part.start or part.stop:
             return list(handles.setdefault(threading.get_ident(), _Handle()).read(part)), None
         return _take(rest or _whole(part.plan), most)
@@ -118,7 +146,7 @@ def _read_together(
 
     # This thread is one of the `threads`. It updates the sketch, and reads when it would otherwise wait.
     pool = ThreadPoolExecutor(threads - 1)
-    pending: deque[tuple[_Range, Iterator[Chunk] | None, Future[_Step]]] = deque()
+    pending: deque[tuple[Range, Iterator[Chunk] | None, Future[_Step]]] = deque()
     try:
         while True:
             for part in islice(ranges, 3 * threads - len(pending)):
@@ -164,17 +192,24 @@ def head_lines(plan: Plan) -> int:
     return line_number(plan, plan.first + body) - 1 if body else 0
 
 
-def _numbered(chunk: Chunk, lines_before: int) -> Chunk:
-    """A range in mid-file numbers its lines from 1. This gives its rejects their numbers in the file."""
+def moved(records: Records, lines: int) -> Records:
+    """The account with its examples so many lines further down their file."""
+    examples = tuple(each._replace(line=each.line and each.line + lines) for each in records.examples)
+    return replace(records, examples=examples)
 
-    parts = [
-        part._replace(
-            batch=replace(
-                part.batch, records=replace(records, examples=tuple(moved(records.examples, lines_before)))
-            )
-        )
-        if (records := part.batch.records) and records.examples
-        else part
-        for part in chunk.parts
-    ]
-    return chunk._replace(parts=parts, rejects=moved(chunk.rejects, lines_before))
+
+def _numbered(chunk: Chunk, lines_before: int) -> Chunk:
+    """A range in mid-file numbers its lines from 1. This gives its examples their numbers in the file."""
+    return with_accounts(chunk, lambda records: moved(records, lines_before))
+
+
+def with_accounts(chunk: Chunk, change: Callable[[Records], Records]) -> Chunk:
+    """The chunk with a change made to each account that has examples."""
+    return chunk._replace(
+        parts=[
+            part._replace(batch=replace(part.batch, records=change(records)))
+            if (records := part.batch.records) and records.examples
+            else part
+            for part in chunk.parts
+        ]
+    )
