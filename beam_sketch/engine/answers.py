@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
+from itertools import chain
+from operator import add, attrgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from beam_sketch.engine.cells import WHOLE, Cell
 from beam_sketch.engine.passes import Shortlists
 from beam_sketch.model.ranking import Ranking
-from beam_sketch.model.records import Records
+from beam_sketch.model.records import OUTCOMES, Records
 from beam_sketch.questions.question import Question
 from beam_sketch.sketches.protocols import Summary
 
 if TYPE_CHECKING:
     from beam_sketch.questions.changes import Succession
+
+_NO_RECORDS = Records()
 
 
 class Lineup(NamedTuple):
@@ -26,16 +31,16 @@ class Lineup(NamedTuple):
     @property
     def records(self) -> Records:
         """The whole account."""
-        return sum(self.accounts.values(), Records())
+        return _sum(self.accounts.values())
 
 
 def side_by_side(sides: Sequence[Mapping[Cell, Summary]], cut_up: bool) -> Lineup:
     """The sides' summaries of the same cell. Where there are windows or groups, an empty one gets no answer."""
-    lineup, blanks = Lineup({}, {}), [_blank(side) for side in sides]
-    for cell in sorted({cell for side in sides for cell in side}, key=Cell.order):
-        summaries = tuple(side.get(cell, blank) for side, blank in zip(sides, blanks, strict=True))
-        lineup.accounts[cell] = sum((each.records for each in summaries), Records())
-        if not cut_up or lineup.accounts[cell].counted:
+    lineup, pairs = Lineup({}, {}), [(side, _blank(side)) for side in sides]
+    for cell in _in_turn(*sides):
+        summaries = tuple([side.get(cell, blank) for side, blank in pairs])
+        records = lineup.accounts[cell] = reduce(add, [each.records for each in summaries])
+        if not cut_up or records.counted:
             lineup.summaries[cell] = summaries
     return lineup
 
@@ -73,19 +78,34 @@ def in_order(answers: Mapping[Cell, Ranking], accounts: Mapping[Cell, Records]) 
     last. If there is no answer at all, an empty ranking of no window holds it.
     """
     if any(cell.group is not None for cell in answers):
-        cells = sorted(answers, key=Cell.order)
-        return [(cell, replace(answers[cell], records=accounts.get(cell, Records()))) for cell in cells]
+        return [(cell, _with(answers[cell], accounts.get(cell, _NO_RECORDS))) for cell in _in_turn(answers)]
     ordered: list[tuple[Cell, Ranking]] = []
-    carried = Records()
-    for cell in sorted({*answers, *accounts}, key=Cell.order):
-        carried += accounts.get(cell, Records())
+    carried = _NO_RECORDS
+    for cell in _in_turn(accounts, answers):
+        records = accounts.get(cell, _NO_RECORDS)
+        carried = records if carried is _NO_RECORDS else carried + records
         if cell in answers:
-            ordered.append((cell, replace(answers[cell], records=carried)))
-            carried = Records()
+            ordered.append((cell, _with(answers[cell], carried)))
+            carried = _NO_RECORDS
     if carried.read:
         cell, last = ordered.pop() if ordered else (WHOLE, Ranking())
         ordered.append((cell, replace(last, records=last.records + carried)))
     return ordered
+
+
+def _in_turn(*cells: Iterable[Cell]) -> list[Cell]:
+    """Each cell once. They mostly come in order already, which a set would lose."""
+    return sorted(dict.fromkeys(chain(*cells)), key=Cell.order)
+
+
+def _with(ranking: Ranking, records: Records) -> Ranking:
+    return ranking if ranking.records is records else replace(ranking, records=records)
+
+
+def _sum(accounts: Collection[Records]) -> Records:
+    """Quicker than `sum`, which makes an account for each term."""
+    counts = Records(*(sum(map(attrgetter(name), accounts)) for name in OUTCOMES))
+    return sum((Records(examples=each.examples) for each in accounts if each.examples), counts)
 
 
 def _blank(side: Mapping[Cell, Summary]) -> Summary:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -52,6 +53,20 @@ def _from_integers(values: np.ndarray) -> KeyColumn:
     return KeyColumn(np.arange(len(values) + 1, dtype=np.int64) * 8, data, ord("i"))
 
 
+@cache
+def _text_kinds() -> dict[int, tuple[np.dtype[Any], int]]:
+    """By the id of an Arrow type, that of its offsets and its keys' tag."""
+    import pyarrow as pa
+
+    kinds = (
+        (pa.string(), 4, "s"),
+        (pa.binary(), 4, "b"),
+        (pa.large_string(), 8, "s"),
+        (pa.large_binary(), 8, "b"),
+    )
+    return {kind.id: (np.dtype(f"i{width}"), ord(tag)) for kind, width, tag in kinds}
+
+
 def _from_arrow(array: pa.Array) -> KeyColumn:
     import pyarrow as pa
 
@@ -60,12 +75,10 @@ def _from_arrow(array: pa.Array) -> KeyColumn:
         raise SketchError(f"The keys hold {array.null_count:,} nulls. Drop or fill them first. {RULE}")
     if len(array) == 0:
         return KeyColumn.of([])
-    narrow = kind in (pa.string(), pa.binary())
-    if narrow or kind in (pa.large_string(), pa.large_binary()):
+    if text := _text_kinds().get(kind.id):
         _, offsets, data = array.buffers()
-        bounds = np.frombuffer(offsets, np.int32 if narrow else np.int64, array.offset + len(array) + 1)
-        tag = ord("s" if kind in (pa.string(), pa.large_string()) else "b")
-        return KeyColumn(np.require(bounds[array.offset :], np.int64), b"" if data is None else data, tag)
+        bounds = np.frombuffer(offsets, text[0], len(array) + 1, array.offset * text[0].itemsize)
+        return KeyColumn(bounds.astype(np.int64, copy=False), b"" if data is None else data, text[1])
     if pa.types.is_integer(kind):
         return key_column(array.to_numpy())
     if pa.types.is_dictionary(kind):

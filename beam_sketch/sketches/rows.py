@@ -46,7 +46,7 @@ class Rows(NamedTuple):
 
     def leaders(self, k: int) -> tuple[tuple[Estimate, ...], int]:
         """Up to `k` non-zero rows by falling |count| and then by key, and the most that another row allows."""
-        counts, lower, upper = (np.ascontiguousarray(each, np.int64) for each in self[1:4])
+        counts, lower, upper = map(np.ascontiguousarray, self[1:4], repeat(np.int64))
         rows, unlisted = kernel.pick(self.keys, counts, lower, upper, k)
         new, certain = tuple.__new__, self.certain  # A third of the cost of calling the class.
         shown = [new(Estimate, (decode(name), count, low, high, certain)) for name, count, low, high in rows]

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import chain, count
+from typing import Any
 
 from beam_sketch.model.decimals import places_of
-from beam_sketch.model.ranking import Change, Estimate, Ranking, Shift
+from beam_sketch.model.ranking import Change, Count, Estimate, Ranking, Shift
 from beam_sketch.views.document import Bar, Column, Table
 from beam_sketch.views.report import Subject
-from beam_sketch.views.text import key_parts, number, visible
+from beam_sketch.views.text import key_parts, number, numbers, visible
 
 # Before a row: a branch, the last branch, and what stands below each of those.
 _BOXES, _ASCII = ("├─ ", "└─ ", "│  ", "   "), ("|- ", "`- ", "|  ", "   ")
@@ -21,14 +23,22 @@ def table_of(ranking: Ranking, subject: Subject, boxes: bool) -> Table:
 
     A field whose name is another column's title gets "key" before it, or "sum of" if it is the weight.
     """
-    figures, notes = _figures(ranking, subject), _notes(ranking, subject)
-    taken = {column.title for column in (*figures, *notes) if column.role != "count"}
-    figures = [_distinct(each, "sum of", taken) if each.role == "count" else each for each in figures]
-    keys = [_distinct(each, "key", taken) for each in _keys(ranking, subject)]
+    keys, counts, lower, upper, certain, *_ = zip(*ranking.rows, strict=True) if ranking.rows else [()] * 5
+    figures = _figures(ranking, counts, subject)
+    notes = (
+        _notes(ranking, subject) if lower != upper or not all(certain) or subject.command == "diff" else []
+    )
+    key_columns = _keys(keys, subject)
+    columns = [*figures, *notes, *key_columns]
+    if len({column.title for column in columns}) < len(columns):
+        taken = {column.title for column in (*figures, *notes) if column.role != "count"}
+        figures = [_distinct(each, "sum of", taken) if each.role == "count" else each for each in figures]
+        key_columns = [_distinct(each, "key", taken) for each in key_columns]
     if subject.prefixes:
         branches = _branches([row.depth for row in ranking.rows], _BOXES if boxes else _ASCII)
-        keys[0] = keys[0]._replace(cells=list(map("".join, zip(branches, keys[0].cells, strict=True))))
-    return Table([*figures, *notes, *keys], _bars(ranking, subject))
+        cells = list(map("".join, zip(branches, key_columns[0].cells, strict=True)))
+        key_columns[0] = key_columns[0]._replace(cells=cells)
+    return Table([*figures, *notes, *key_columns], _bars(ranking, subject))
 
 
 def has_shares(ranking: Ranking, subject: Subject) -> bool:
@@ -39,7 +49,8 @@ def has_shares(ranking: Ranking, subject: Subject) -> bool:
 def _bars(ranking: Ranking, subject: Subject) -> list[Bar]:
     if has_shares(ranking, subject):
         return [Bar(math.copysign(row.surprise, float(row.after) - row.expected)) for row in ranking.rows]
-    return [Bar(float(row.count), float(row.lower), float(row.upper), row.certain) for row in ranking.rows]
+    new = tuple.__new__  # A third of the cost of calling the class.
+    return [new(Bar, (float(row[1]), float(row[2]), float(row[3]), row[4])) for row in ranking.rows]
 
 
 def _branches(depths: Sequence[int], marks: tuple[str, str, str, str]) -> list[str]:
@@ -63,16 +74,15 @@ def _distinct(column: Column, prefix: str, taken: set[str]) -> Column:
     return column._replace(title=title)
 
 
-def _figures(ranking: Ranking, subject: Subject) -> list[Column]:
+def _figures(ranking: Ranking, sizes: Sequence[Count], subject: Subject) -> list[Column]:
     """Rank and count, then the share or the counts before and after."""
-    rows = ranking.rows
-    counts = [number(row.count, subject.signed) for row in rows]
+    rows, total, counts = ranking.rows, ranking.total, numbers(sizes, subject.signed)
     columns = []
     if subject.command != "query" and not subject.prefixes:
-        columns.append(Column("#", [str(rank) for rank in range(1, len(rows) + 1)], "rank"))
+        columns.append(Column("#", list(_ranks(len(rows))), "rank"))
     if subject.command == "diff":
-        columns.append(Column("before", [number(row.before) for row in rows], "number"))
-        columns.append(Column("after", [number(row.after) for row in rows], "number"))
+        columns.append(Column("before", numbers([row.before for row in rows]), "number"))
+        columns.append(Column("after", numbers([row.after for row in rows]), "number"))
         if has_shares(ranking, subject):
             return [*columns, *_shift_figures(ranking)]
         return [*columns, Column("change", counts, "count")]
@@ -80,13 +90,17 @@ def _figures(ranking: Ranking, subject: Subject) -> list[Column]:
         return [*columns, Column("left - right", counts, "count")]
     columns.append(Column(visible(subject.measure or "count"), counts, "count"))
     # A share means nothing once negative weights have cancelled part of the total, or where keys have values in common.
-    if not subject.distinct and ranking.total > 0 and all(0 <= row.count <= ranking.total for row in rows):
-        columns.append(
-            Column("share", [_share(float(row.count) / float(ranking.total)) for row in rows], "number")
-        )
+    if not subject.distinct and total > 0 and (not sizes or (min(sizes) >= 0 and max(sizes) <= total)):
+        whole = float(total)
+        columns.append(Column("share", [_share(float(each) / whole) for each in sizes], "number"))
     if subject.prefixes:
-        columns.append(Column("own", [number(row.own) for row in rows], "number"))
+        columns.append(Column("own", numbers([row.own for row in rows]), "number"))
     return columns
+
+
+@lru_cache(maxsize=16)
+def _ranks(rows: int) -> tuple[str, ...]:
+    return tuple(map(str, range(1, rows + 1)))
 
 
 def _shift_figures(ranking: Ranking) -> list[Column]:
@@ -111,9 +125,13 @@ def _notes(ranking: Ranking, subject: Subject) -> list[Column]:
     return [column for column in columns if any(column.cells)]
 
 
-def _keys(ranking: Ranking, subject: Subject) -> list[Column]:
+def _keys(whole_keys: Sequence[Any], subject: Subject) -> list[Column]:
     """One column for each field of the key."""
-    keys = [[part or '""' for part in key_parts(row.key)] for row in ranking.rows]
+    if set(map(type, whole_keys)) == {str} and all(whole_keys) and "".join(whole_keys).isprintable():
+        return [
+            Column(visible(subject.fields[0]) if len(subject.fields) == 1 else "key", list(whole_keys), "key")
+        ]
+    keys = [[part or '""' for part in key_parts(key)] for key in whole_keys]
     width = max(map(len, keys), default=1)
     titles = subject.fields
     if len(titles) != width:
@@ -132,6 +150,7 @@ def interval(row: Estimate | Change, signed: bool) -> str:
     return f"{number(row.lower, signed)} to {number(row.upper, signed)} {kind}"
 
 
+@lru_cache(maxsize=1024)  # Small windows have few different shares.
 def _share(fraction: float) -> str:
     return "<0.1%" if 0 < fraction < 0.0005 else f"{fraction:.1%}"
 

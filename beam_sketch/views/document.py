@@ -50,7 +50,10 @@ class Table(NamedTuple):
     def around_bars(self) -> tuple[list[Column], list[Column]]:
         """The columns up to the last of figures, which the bars follow, and the rest."""
         columns = list(self.columns)
-        end = max((index + 1 for index, each in enumerate(columns) if each.numeric), default=len(columns))
+        end = len(columns)
+        while end and not columns[end - 1].numeric:
+            end -= 1
+        end = end or len(columns)
         return columns[:end], columns[end:]
 
     def keys_first(self) -> tuple[list[Column], list[Column]]:

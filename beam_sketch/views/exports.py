@@ -14,6 +14,7 @@ from beam_sketch.views.report import Section, Subject
 from beam_sketch.views.text import key_parts, visible
 
 WINDOW = ("window_start", "window_end")
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 
 def json_line(section: Section, subject: Subject, view: View) -> str:
@@ -22,8 +23,8 @@ def json_line(section: Section, subject: Subject, view: View) -> str:
     if subject.groups or section.group is not None:
         shape = {"group": None if section.group is None else key_text(section.group), **shape}
     if subject.windowed:
-        edges = [instant(edge) for edge in section.window] if section.window else [None, None]
-        shape = {**dict(zip(WINDOW, edges, strict=True)), **shape}
+        start, end = map(instant, section.window) if section.window else (None, None)
+        shape = {WINDOW[0]: start, WINDOW[1]: end, **shape}
     return json_text({**shape, "partial": True} if section.partial else shape) + "\n"
 
 
@@ -41,7 +42,8 @@ def csv_rows(section: Section, subject: Subject, view: View) -> str:
     if subject.groups:
         width = len(subject.groups)
         leading += [None] * width if section.group is None else key_cells(section.group, width)
-    return "".join(_line([*leading, *row]) for row in view.csv_rows(section.answer))
+    first = [*map(_cell, leading)]
+    return "".join([",".join([*first, *map(_cell, row)]) + "\n" for row in view.csv_rows(section.answer)])
 
 
 def names(noun: str, fields: Sequence[str], taken: Sequence[str]) -> list[str]:
@@ -62,6 +64,8 @@ def key_cells(key: Key, width: int) -> list[str]:
 
 
 def _cell(value: object) -> str:
+    if type(value) is int:
+        return str(value)
     if isinstance(value, str):
         return _text_cell(visible(value))
     if isinstance(value, Decimal):
@@ -71,10 +75,10 @@ def _cell(value: object) -> str:
 
 def _text_cell(text: str) -> str:
     # A spreadsheet runs a cell that starts like a formula, and shows it as text after an apostrophe.
-    if text.lstrip("'").lstrip().startswith(tuple("=+-@＝＋－＠")):
+    if text.lstrip("'").lstrip().startswith(_FORMULA_STARTS):
         text = "'" + text
     # Unlike the csv module, quote a semicolon too: it is the separator in many locales.
-    if any(mark in text for mark in ',;"'):
+    if "," in text or ";" in text or '"' in text:
         return '"' + text.replace('"', '""') + '"'
     return text
 

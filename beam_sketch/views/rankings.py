@@ -40,11 +40,11 @@ def _title(subject: Subject) -> str:
 
 
 def _blocks(ranking: Ranking, subject: Subject, boxes: bool) -> list[Block]:
-    return [
-        *([table_of(ranking, subject, boxes)] if ranking.rows else []),
-        Paragraph(summary(ranking, subject), "remark"),
-        *(Paragraph(each, "caution") for each in cautions(ranking, subject)),
-    ]
+    blocks: list[Block] = [table_of(ranking, subject, boxes)] if ranking.rows else []
+    blocks.append(Paragraph(summary(ranking, subject), "remark"))
+    for each in cautions(ranking, subject):
+        blocks.append(Paragraph(each, "caution"))
+    return blocks
 
 
 def _csv_rows(ranking: Ranking, width: int) -> Iterator[list[object]]:

@@ -84,7 +84,9 @@ class Section(NamedTuple):
 
     def heading(self, subject: Subject) -> str:
         """The window and the group, where there are such."""
-        return "  ".join(filter(None, (self.period, self.label(subject))))
+        return (
+            self.period if self.group is None else "  ".join(filter(None, (self.period, self.label(subject))))
+        )
 
     def blocks(self, view: View) -> list[Block]:
         """The answer, with a warning if it is partial."""

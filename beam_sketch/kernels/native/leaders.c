@@ -43,6 +43,7 @@ static uint32_t next_point(Text *p, Text end) {
 }
 
 static int compare_text(Text a, Text a_end, Text b, Text b_end) {
+    while (a < a_end && b < b_end && *a == *b && *a < 0x80) a++, b++;
     while (a < a_end && b < b_end) {
         const uint32_t mine = *a < 0x80 ? *a++ : next_point(&a, a_end), other = *b < 0x80 ? *b++ : next_point(&b, b_end);
         if (mine != other) return mine < other ? -1 : 1;
