@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from beam_sketch import kernels
 from beam_sketch.columns.text import rows_of
 from beam_sketch.kernels.keys import key_column, key_list
 from beam_sketch.model.batch import Batch, account_of
@@ -59,16 +60,13 @@ def split_by_group(batch: Batch) -> Iterator[tuple[Key, Batch]]:
         return
     if batch.groups is None:
         raise SketchError("PerKey got a batch without groups. Give ReadLogs a group=, or Batch its groups.")
-    groups, codes = _coded(batch.groups)
-    # numpy sorts 16-bit numbers by radix, in linear time.
-    order = np.argsort(codes.astype(np.uint16) if len(groups) <= 1 << 16 else codes, kind="stable")
-    bounds = pairwise([0, *np.bincount(codes).cumsum().tolist()])
+    groups, order, bounds = _sorted(batch.groups)
     keys = as_column(batch.keys, "keys")
     weights = None if batch.weights is None else as_column(batch.weights, "weights")
     if len(batch) < FEW_KEYS * len(groups) // 4 and batch.times is None and not is_wide(keys):
         # Cutting a column costs as much as a few dozen rows of a list.
         keys, weights = key_list(keys), None if weights is None else as_list(weights)
-    for group, (start, stop) in zip(groups, bounds, strict=True):
+    for group, (start, stop) in zip(groups, pairwise(bounds), strict=True):
         rows = order[start:stop]
         amounts = None if weights is None else picked(weights, rows)
         times = None if batch.times is None else batch.times[rows]
@@ -76,11 +74,11 @@ def split_by_group(batch: Batch) -> Iterator[tuple[Key, Batch]]:
         yield group, Batch(own, amounts, definition=batch.definition, span=batch.span, times=times)
 
 
-def _coded(groups: object) -> tuple[list[Key], np.ndarray]:
-    """The distinct groups, and each row's position among them."""
+def _sorted(groups: object) -> tuple[list[Key], np.ndarray, list[int]]:
+    """The distinct groups, the rows by group, and the bounds of each group's rows."""
     column = key_column(groups, "groups")
-    buffers = [None, pa.py_buffer(column.offsets), pa.py_buffer(column.data)]
-    coded = pa.Array.from_buffers(pa.large_binary(), column.size, buffers).dictionary_encode()
-    tag = bytes([column.tag] if column.tag else [])
-    codes = np.frombuffer(coded.indices.buffers()[1], np.int32, column.size)
-    return [decode(tag + name) for name in coded.dictionary.to_pylist()], codes
+    order, ends = (
+        np.frombuffer(each, np.int64) for each in kernels.load("groups").sort(column.offsets, column.data)
+    )
+    bounds = np.append(0, ends)
+    return list(map(decode, column.names(order[bounds[:-1]]))), order, bounds.tolist()

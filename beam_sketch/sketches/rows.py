@@ -47,10 +47,9 @@ class Rows(NamedTuple):
     def leaders(self, k: int) -> tuple[tuple[Estimate, ...], int]:
         """Up to `k` non-zero rows by falling |count| and then by key, and the most that another row allows."""
         counts, lower, upper = map(np.ascontiguousarray, self[1:4], repeat(np.int64))
-        rows, unlisted = kernel.pick(self.keys, counts, lower, upper, k)
-        new, certain = tuple.__new__, self.certain  # A third of the cost of calling the class.
-        shown = [new(Estimate, (decode(name), count, low, high, certain)) for name, count, low, high in rows]
-        return tuple(shown), unlisted
+        rows, unlisted = kernel.pick(self.keys, counts, lower, upper, self.certain, k, decode)
+        # This takes a third of the time of calling the class.
+        return tuple(map(tuple.__new__, repeat(Estimate), rows)), unlisted
 
 
 def kth_largest(values: np.ndarray, k: int) -> int:

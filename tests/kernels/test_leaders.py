@@ -5,7 +5,7 @@ import pytest
 
 from beam_sketch.kernels.column import KeyColumn
 from beam_sketch.kernels.twin import leaders as twin
-from beam_sketch.model.keys import encode, key_order
+from beam_sketch.model.keys import decode, encode, key_order
 from tests.kernels.hostile_text import ROUNDS, exact, soup
 
 native = pytest.importorskip("beam_sketch.kernels.native.leaders")
@@ -42,20 +42,21 @@ def test_the_leaders_are_those_of_a_whole_sort(kernel):
         keys = column_of(
             [encode(row[0]) for row in rows], rng.choice((0, ord(kinds))) if len(kinds) == 1 else 0
         )
-        found = kernel.pick(keys, *(np.array([row[at] for row in rows], np.int64) for at in (1, 2, 3)), k)
+        found = kernel.pick(
+            keys, *(np.array([row[at] for row in rows], np.int64) for at in (1, 2, 3)), True, k, decode
+        )
         rows.sort(key=lambda row: (-abs(row[1]), key_order(row[0])))
-        shown = [(encode(key), *numbers) for key, *numbers in rows[:k] if numbers[0]]
+        shown = [(*row, True) for row in rows[:k] if row[1]]
         assert found == (shown, max([0, *(max(upper, -lower) for *_, lower, upper in rows[len(shown) :])]))
 
 
 def test_malformed_keys_are_read_within_their_bounds():
     rng = random.Random(1)
     for _ in range(300 * ROUNDS):
-        names = [soup(rng, (b"t", b"t\1\0\0\0", b"s", b"i", b"\0", b"\xf0"), 6) for _ in range(8)]
+        names = [soup(rng, (b"t", b"\1\0\0\0", b"s", b"i", b"\0", b"\xf0"), 6) for _ in range(8)]
         ones = np.ones(8, np.int64)
-        assert sorted(row[0] for row in native.pick(column_of(names, 0), ones, ones, ones, 8)[0]) == sorted(
-            names
-        )
+        rows, _ = native.pick(column_of([b"t" + each for each in names], 0), ones, ones, ones, True, 8, bytes)
+        assert sorted(row[0][1:] for row in rows) == sorted(names)
 
 
 @pytest.mark.parametrize("kernel", [native, twin])
@@ -63,4 +64,4 @@ def test_malformed_keys_are_read_within_their_bounds():
 def test_offsets_that_do_not_fit_are_refused(kernel, offsets):
     one = np.ones(1, np.int64)
     with pytest.raises(ValueError, match="do not agree"):
-        kernel.pick(KeyColumn(np.array(offsets, np.int64), exact(b"sab")), one, one, one, 1)
+        kernel.pick(KeyColumn(np.array(offsets, np.int64), exact(b"sab")), one, one, one, True, 1, decode)

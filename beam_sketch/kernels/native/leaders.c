@@ -107,19 +107,26 @@ static void arrange(Entry *heap, size_t count, int tag) {
     for (size_t place = count / 2; place--;) sink(heap, count, place, heap[place], tag);
 }
 
-static PyObject *list_of(const Entry *entries, size_t count, int tag, Text const numbers[3]) {
+static PyObject *key_of(const Entry *entry, int tag, PyObject *decode) {
+    Text name = entry->name;
+    size_t length = entry->length;
+    if (!tag) tag = tag_of(&name, &length);
+    if (tag == 's') return PyUnicode_DecodeUTF8((const char *)name, (Py_ssize_t)length, "surrogateescape");
+    PyObject *whole = new_bytes(NULL, length + 1);
+    if (!whole) return NULL;
+    char *out = PyBytes_AsString(whole);
+    *out = (char)tag;
+    if (length) memcpy(out + 1, name, length);
+    return PyObject_CallFunction(decode, "N", whole);
+}
+
+static PyObject *list_of(const Entry *entries, size_t count, int tag, Text const numbers[3], PyObject *last,
+                         PyObject *decode) {
     PyObject *list = PyList_New((Py_ssize_t)count);
     for (size_t i = 0; list && i < count; i++) {
-        const Entry *entry = entries + i;
-        PyObject *name = new_bytes(NULL, entry->length + (tag != 0));
-        if (name) {
-            char *out = PyBytes_AsString(name);
-            if (tag) *out++ = (char)tag;
-            if (entry->length) memcpy(out, entry->name, entry->length);
-        }
-        PyObject *item = Py_BuildValue("NLLL", name, (long long)number_at(numbers[0], (size_t)entry->row),
-                                       (long long)number_at(numbers[1], (size_t)entry->row),
-                                       (long long)number_at(numbers[2], (size_t)entry->row));
+        const size_t row = (size_t)entries[i].row;
+        PyObject *item = Py_BuildValue("NLLLO", key_of(entries + i, tag, decode), (long long)number_at(numbers[0], row),
+                                       (long long)number_at(numbers[1], row), (long long)number_at(numbers[2], row), last);
         if (!item || PyList_SetItem(list, (Py_ssize_t)i, item) < 0) Py_CLEAR(list);
     }
     return list;
@@ -136,7 +143,9 @@ KERNEL(pick) {
     Py_buffer *counts = hold_view(held), *lower = hold_view(held), *upper = hold_view(held);
     int tag;
     long long k;
-    if (!PyArg_ParseTuple(args, "(y*y*i)y*y*y*L", offsets, data, &tag, counts, lower, upper, &k)) return NULL;
+    PyObject *last, *decode;
+    if (!PyArg_ParseTuple(args, "(y*y*i)y*y*y*OLO", offsets, data, &tag, counts, lower, upper, &last, &k, &decode))
+        return NULL;
     const size_t rows = (size_t)counts->len / sizeof(int64_t), wanted = (uint64_t)k < rows ? (size_t)k : rows;
     if (k < 0 || (size_t)offsets->len != (rows + 1) * sizeof(int64_t) || lower->len != counts->len ||
         upper->len != counts->len)
@@ -166,7 +175,7 @@ KERNEL(pick) {
         heap[left] = heap[0];
         sink(heap, left, 0, last, tag);
     }
-    return Py_BuildValue("NL", list_of(heap, count, tag, numbers), (long long)unlisted);
+    return Py_BuildValue("NL", list_of(heap, count, tag, numbers, last, decode), (long long)unlisted);
 }
 
 MODULE(leaders, NULL, EXPORT(pick))

@@ -1,18 +1,21 @@
 """Picks the keys of largest count."""
 
 import heapq
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from beam_sketch.kernels.column import KeyColumn
-from beam_sketch.model.keys import decode, key_order
+from beam_sketch.model.keys import key_order
 
 
-def pick(keys: KeyColumn, counts: Any, lower: Any, upper: Any, k: int) -> tuple[list[tuple[Any, ...]], int]:
+def pick(
+    keys: KeyColumn, counts: Any, lower: Any, upper: Any, last: object, k: int, decode: Callable[[bytes], Any]
+) -> tuple[list[tuple[Any, ...]], int]:
     """Up to `k` non-zero rows by falling |count| and then by key, and the most that another's interval allows.
 
-    The columns are int64. A row comes back as its encoded key and its three numbers.
+    The columns are int64. A row comes back as its decoded key, its three numbers and `last`.
     """
     ends = keys.offsets
     if (
@@ -26,5 +29,9 @@ def pick(keys: KeyColumn, counts: Any, lower: Any, upper: Any, k: int) -> tuple[
     orders = map(key_order, map(decode, keys.names(close)))
     best = heapq.nsmallest(k, zip((-sizes[close]).tolist(), orders, close.tolist(), strict=True))
     shown = np.array([position for _, _, position in best], np.int64)
-    rows = zip(keys.names(shown), *(each[shown].tolist() for each in (counts, lower, upper)), strict=True)
-    return list(rows), int(np.delete(np.maximum(upper, -lower), shown).max(initial=0))
+    rows = zip(
+        map(decode, keys.names(shown)),
+        *(each[shown].tolist() for each in (counts, lower, upper)),
+        strict=True,
+    )
+    return [(*row, last) for row in rows], int(np.delete(np.maximum(upper, -lower), shown).max(initial=0))
