@@ -89,9 +89,9 @@ def cached(name: str, write: Callable[[Path], None]) -> Path:
     return folder / name
 
 
-def access_log(lines: int) -> Path:
-    """An access log with Zipf 1.0 paths over a million keys."""
-    return cached(f"access-{lines}.log", lambda path: write_access_log(path, zipf(lines)))
+def access_log(lines: int, keys: int = 1_000_000) -> Path:
+    """An access log with Zipf 1.0 paths over so many keys."""
+    return cached(f"access-{lines}-of-{keys}.log", lambda path: write_access_log(path, zipf(lines, keys)))
 
 
 if __name__ == "__main__":
