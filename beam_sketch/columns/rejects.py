@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import overload
 
 import numpy as np
@@ -49,13 +49,6 @@ class Rejects(Sequence[Reject]):
 
     def __iter__(self) -> Iterator[Reject]:
         return iter(self[:])
-
-
-def moved(rejects: Sequence[Reject], lines: int) -> Sequence[Reject]:
-    """The same records, so many lines further down their file."""
-    if isinstance(rejects, Rejects):
-        return rejects if rejects.lines is None else replace(rejects, lines=rejects.lines + lines)
-    return [each._replace(line=each.line and each.line + lines) for each in rejects]
 
 
 def held_bytes(rejects: Sequence[Reject]) -> int:

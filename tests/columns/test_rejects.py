@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 
-from beam_sketch.columns.rejects import Rejects, held_bytes, moved
+from beam_sketch.columns.rejects import Rejects, held_bytes
 from beam_sketch.model.records import Reject
 
 
@@ -19,7 +19,4 @@ def test_rejects_outlive_their_block_and_act_as_a_list():
     ]
     assert list(pickle.loads(pickle.dumps(numbered))) == numbered[:5] == expected
     assert (len(numbered), numbered[-1]) == (2, expected[1])
-    assert [each.line for each in moved(numbered, 3)] == [2**31 + 4, 2**31 + 7]
-    assert list(moved(numbered, 3)) == moved(expected, 3)
-    assert [each.line for each in moved(unnumbered, 3)] == [None, None]
     assert 8 <= held_bytes(numbered) < held_bytes(expected)
