@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from beam_sketch.kernels.program import compiled
+from beam_sketch.kernels.program import JUMP, compiled
 from beam_sketch.kernels.twin import layouts as twin
 
 native = pytest.importorskip("beam_sketch.kernels.native.layouts")
@@ -86,6 +86,36 @@ def test_the_kernel_finds_what_re_finds(seed):
     assert matched > 1000
 
 
+def varied(draw, line):
+    """A line that is much like another, and so may fit its trace when it should not."""
+    at = draw.randrange(len(line) + 1)
+    added = bytes([draw.choice(b"ab 1\xe9A`c0!_")]) * draw.choice([0, 1, 1, 2, 3])
+    return line[:at] + added + line[at + draw.choice([0, 1, 1, 3]) :]
+
+
+@pytest.mark.parametrize("seed", range(ROUNDS))
+def test_what_the_kernel_learns_from_earlier_lines_changes_no_match(seed):
+    draw = random.Random(seed)
+    for _ in range(120):
+        names = []
+        expression = random_expression(draw, 2, names)[0].encode()
+        start = draw.choice([b"", b"", b"ab1 " * 7 + b"ab", b"a" * 70])
+        expression = (b"(?:ab1 )*" if b" " in start else b"a*+" if start else b"") + expression
+        lines = [bytes(draw.choices(b"aaabb 11\xe9A", k=draw.randrange(9))) for _ in range(8)]
+        for _ in range(90):
+            lines.append(varied(draw, draw.choice(lines))[:10])
+        block = b"".join(start + line + b"\n" for line in lines)
+        ends = np.flatnonzero(np.frombuffer(block, np.uint8) == 10)
+        spans = np.stack([np.append(0, ends[:-1] + 1), ends + ends % 2], axis=1).astype(np.int32).tobytes()
+        steps, runs_on = compiled(expression), draw.random() < 0.5
+        matched = twin.match(block, expression, len(names), spans)
+        scanned = twin.scan(block, expression, len(names), runs_on)
+        for turn in range(100):  # The kernel learns from one line in some hundreds.
+            assert native.match(block, steps, len(names), spans) == matched, expression
+            assert native.scan(block, steps, len(names), runs_on) == scanned, expression
+            native.scan(block[ends[turn % len(ends)] + 1 :], steps, len(names))
+
+
 @pytest.mark.parametrize("length", [*range(28, 36), *range(60, 70), 500])
 def test_a_run_ends_where_it_should_whatever_its_length(length):
     block = b"x" * length + b"\xff y\n" + b"x" * length + b"\n"
@@ -108,6 +138,20 @@ def test_a_damaged_program_is_refused_or_stays_inside_the_text(seed):
         for _ in range(2):
             place = 48 * draw.randrange(len(steps) // 48) + 4 * draw.randrange(4)
             struct.pack_into("=i", damaged, place, draw.choice([-1, 2**31 - 1, *range(20)]))
+        with suppress(ValueError):
+            for spans in native.scan(block, bytes(damaged), 2)[1:]:
+                assert np.frombuffer(spans, np.int32).max(initial=0) < len(block)
+
+
+@pytest.mark.parametrize("seed", range(ROUNDS))
+def test_the_traces_of_a_damaged_program_stay_inside_the_text(seed):
+    draw = random.Random(seed)
+    steps = compiled(rb"(?P<g0_0>\w+) (?<= )(?=\w)[ab]?(?P<g1_0>[^ ]*)\b.{1,7}$")
+    block = b"ab a1 1\na bb11\n" * 600
+    for _ in range(200):
+        damaged = bytearray(steps)
+        place = 48 * draw.randrange(len(steps) // 48) + 4 * draw.randrange(4)
+        struct.pack_into("=i", damaged, place, draw.choice([-1, 2**31 - 1, *{*range(20)} - {JUMP}]))
         with suppress(ValueError):
             for spans in native.scan(block, bytes(damaged), 2)[1:]:
                 assert np.frombuffer(spans, np.int32).max(initial=0) < len(block)

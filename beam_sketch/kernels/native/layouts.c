@@ -1,20 +1,6 @@
 /* Runs a layout's program, which kernels/program.py compiles from an expression. twin/layouts.py uses `re`. */
 
-#include "spans.h"
-
-enum { SHAPE, RUN, GREEDY, FORK, JUMP, SAVE, ENTER, COMMIT, REWIND, FAIL, END, BOUNDARY, BEHIND, AHEAD, MATCH, CODES };
-/* What `specialise` makes of a GREEDY of one byte at most, and of a RUN that nothing stops. */
-enum { ONE = CODES, REST };
-
-/* kernels/program.py says what each code makes of `a`, `b`, `c` and `set`. */
-typedef struct {
-    int32_t code, a, b, c;
-    byte set[32];
-} Step;
-
-enum { SHAPE_SIZE = 16, MOST_GROUPS = 512 };
-/* A text that needs more work or more room than this does not match, so that no text takes long. */
-enum { WORK_FOR_A_BYTE = 200, LEAST_WORK = 10000, MOST_FRAMES = 1 << 22 };
+#include "traces.h"
 
 /* A way still to try: a step, and the places from `at` down to `least`. Or else one of the two below. */
 typedef struct { int32_t step, at, least; } Frame;
@@ -22,13 +8,11 @@ enum { MARK = -1, UNDO = -2 }; /* An UNDO puts `at` back in the slot `least`. */
 
 typedef struct {
     const Step *steps;
+    Traces *traces;
     Text text, limit;
     Buffer *stack;
     int32_t groups, slots[2 * MOST_GROUPS];
 } Machine;
-
-INLINE bool holds(const byte *set, byte c) { return set[(c >> 7) * 16 + (c & 15)] >> (c >> 4 & 7) & 1; }
-INLINE bool is_word(byte c) { return is_digit(c) || is_letter(c) || c == '_'; }
 
 /* MARKS bytes of a text, made ready for any set. The searches in one window need not wait for each other. */
 typedef struct {
@@ -49,19 +33,6 @@ INLINE Text plain_run(const byte *set, Text p, Text end, Text limit MAYBE_UNUSED
 }
 
 #ifdef VECTORS
-AVX2 INLINE uint64_t outside(const byte *set, __m256i bytes, __m256i bits) {
-    __m256i low = _mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)set));
-    __m256i high = _mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)(set + 16)));
-    __m256i flipped = _mm256_xor_si256(bytes, _mm256_set1_epi8(INT8_MIN));
-    __m256i rows = _mm256_or_si256(_mm256_shuffle_epi8(low, bytes), _mm256_shuffle_epi8(high, flipped));
-    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_and_si256(rows, bits), _mm256_setzero_si256()));
-}
-
-AVX2 INLINE __m256i bits_for(__m256i bytes) {
-    return _mm256_shuffle_epi8(_mm256_set1_epi64x((long long)0x8040201008040201ULL),
-                               _mm256_and_si256(_mm256_srli_epi16(bytes, 4), _mm256_set1_epi8(7)));
-}
-
 AVX2 INLINE Text wide_run(const byte *set, Text p, Text end, Text limit, Window *window, int32_t most) {
     for (Text start = p;;) {
         uintptr_t offset = (uintptr_t)p - (uintptr_t)window->base;
@@ -109,12 +80,6 @@ INLINE int32_t cut(Frame *frames, size_t *depth, int32_t otherwise) {
     *depth = kept;
     return at;
 }
-
-#ifdef __GNUC__
-#define UNLIKELY(test) __builtin_expect(test, 0)
-#else
-#define UNLIKELY(test) (test)
-#endif
 
 #define PUSH(...)                                                                          \
     do {                                                                                   \
@@ -223,41 +188,76 @@ INLINE int32_t run(Machine *machine, Span span, RunOf run_of) {
     }
 }
 
-/* Adds a row for each span. With `sorted`, a span that does not match goes to UNPARSED; else its row is null. */
-INLINE void run_all(Machine *machine, const Span *spans, size_t count, bool sorted, Buffer *lists,
-                    RunOf run_of) {
-    size_t row = lists[RECORDS].size / sizeof(Span);
-    for (size_t i = 0; i < count; i++) {
-        Span span;
-        memcpy(&span, (const byte *)spans + i * sizeof(Span), sizeof(Span));
-        int32_t end = span.start < 0 ? -1 : run(machine, span, run_of);
-        if (end < 0 && sorted) {
-            append(&lists[UNPARSED], &span, sizeof(Span));
-            continue;
+#ifdef VECTORS
+AVX2 APART int32_t run_and_learn(Machine *machine, Span span) {
+    learn(machine->traces, machine->steps, machine->groups, machine->text + span.start, machine->text + span.end);
+    return run(machine, span, wide_run);
+}
+#endif
+
+APART int32_t run_any(Machine *machine, Span span) {
+#ifdef VECTORS
+    if (has_avx2()) return run_and_learn(machine, span);
+#endif
+    return run(machine, span, plain_run);
+}
+
+/* What becomes of a span that does not match: a null row, an unparsed line, or the end of the record before. */
+typedef enum { IS_NULL, IS_UNPARSED, RUNS_ON } Misfit;
+
+/* Adds a row for each of at most BATCH spans. */
+static bool add_rows(Machine *machine, Batch *batch, const Span *spans, int count, Misfit misfit, Buffer *lists) {
+    const int32_t groups = machine->groups;
+    if (!reserve_spans(lists, VALUES + (size_t)groups, count)) return false;
+    Span *records = spans_in(&lists[RECORDS]);
+    Buffer *columns = lists + VALUES;
+    size_t row = lists[RECORDS].size / sizeof(Span), given = row;
+    batch->text = machine->text, batch->columns = columns, batch->groups = groups, batch->first_row = row;
+    for (int i = 0; i < count; i++) batch->matches[i] = UNKNOWN;
+#ifdef VECTORS
+    if (has_avx2()) replay(machine->traces, batch, machine->limit, spans, count);
+#endif
+    for (int i = 0; i < count; i++, given++) {
+        int32_t end = batch->matches[i];
+        if (end == UNKNOWN) {
+            end = spans[i].start < 0 ? -1 : run_any(machine, spans[i]);
+            for (int32_t group = 0; group < groups; group++)
+                spans_in(&columns[group])[row] =
+                    end < 0 ? NO_SPAN : found(machine->slots[2 * group], machine->slots[2 * group + 1]);
+        } else if (row < given && end >= 0) {
+            for (int32_t group = 0; group < groups; group++)
+                spans_in(&columns[group])[row] = spans_in(&columns[group])[given];
         }
-        spans_in(&lists[RECORDS])[row] = sorted ? span : end < 0 ? NO_SPAN : (Span){span.start, end};
-        for (int32_t group = 0; group < machine->groups; group++) {
-            Span found = {machine->slots[2 * group], machine->slots[2 * group + 1]};
-            bool absent = end < 0 || found.start < 0 || found.end < found.start;
-            spans_in(&lists[VALUES + group])[row] = absent ? NO_SPAN : found;
-        }
-        row++;
+        if (misfit == IS_NULL) records[row++] = end < 0 ? NO_SPAN : (Span){spans[i].start, end};
+        else if (end >= 0) records[row++] = spans[i];
+        else if (misfit == RUNS_ON && row) records[row - 1].end = spans[i].end;
+        else append(&lists[UNPARSED], spans + i, sizeof(Span));
     }
-    set_rows(lists, (size_t)machine->groups, row);
+    return set_rows(lists, (size_t)groups, row), true;
 }
 
-#ifdef VECTORS
-AVX2 static void run_all_wide(Machine *machine, const Span *spans, size_t count, bool sorted, Buffer *lists) {
-    run_all(machine, spans, count, sorted, lists, wide_run);
+static void add_spans(Machine *machine, Batch *batch, Text given, size_t count, Buffer *lists) {
+    Span spans[BATCH];
+    for (size_t done = 0; done < count; done += BATCH) {
+        size_t taken = count - done < BATCH ? count - done : BATCH;
+        memcpy(spans, given + done * sizeof(Span), taken * sizeof(Span));
+        if (!add_rows(machine, batch, spans, (int)taken, IS_NULL, lists)) return;
+    }
 }
-#endif
 
-static bool add_rows(Machine *machine, const Span *spans, int count, bool sorted, Buffer *lists) {
-    if (!reserve_spans(lists, VALUES + (size_t)machine->groups, count)) return false;
-#ifdef VECTORS
-    if (has_avx2()) return run_all_wide(machine, spans, (size_t)count, sorted, lists), true;
-#endif
-    return run_all(machine, spans, (size_t)count, sorted, lists, plain_run), true;
+static void add_lines(Machine *machine, Batch *batch, Walk *walk, Misfit misfit, Buffer *lists) {
+    enum { ENOUGH = BATCH / 2 }; /* Their text is then still in the first-level cache. */
+    Span spans[BATCH];
+    int count = 0;
+    for (int lines; (lines = walk_next(walk)) >= 0;)
+        for (int done = 0, taken; done < lines; done += taken) {
+            taken = lines - done < BATCH - count ? lines - done : BATCH - count;
+            memcpy(spans + count, walk->lines + done, (size_t)taken * sizeof(Span));
+            if ((count += taken) < ENOUGH) continue;
+            if (!add_rows(machine, batch, spans, count, misfit, lists)) return;
+            count = 0;
+        }
+    add_rows(machine, batch, spans, count, misfit, lists);
 }
 
 /* Whether no step can lead outside the program, the slots or the text. Only a JUMP, which is charged, leads back. */
@@ -280,47 +280,79 @@ static void specialise(Step *step, bool by_lines) {
     if (all == UINT8_MAX) step->code = REST;
 }
 
-static Buffer *start(Held *held, Machine *machine, const Py_buffer *block, Text code, Py_ssize_t size, bool by_lines) {
-    Step *steps = block_fits(block) ? hold(held, malloc((size_t)size + 1)) : NULL;
-    if (!steps) return NULL;
-    memcpy(steps, code, (size_t)size);
-    if (machine->groups < 0 || machine->groups > MOST_GROUPS || size > INT32_MAX || size % (Py_ssize_t)sizeof(Step) ||
-        !is_sound(steps, (int32_t)((size_t)size / sizeof(Step)), machine->groups))
-        return refuse("the program is not sound"), NULL;
-    for (size_t i = 0; i < (size_t)size / sizeof(Step); i++) specialise(steps + i, by_lines);
-    Buffer *lists = hold_buffers(held, VALUES + (size_t)machine->groups + 1);
-    if (!lists) return NULL;
-    machine->steps = steps, machine->text = block->buf, machine->limit = machine->text + block->len;
-    machine->stack = &lists[VALUES + machine->groups];
-    return lists;
+/* A program that is ready to run, with the traces that it has left so far. */
+typedef struct {
+    size_t size;
+    int32_t groups;
+    bool by_lines;
+    Traces traces;
+    Step steps[]; /* Specialised, and then as they were given. */
+} Program;
+
+/* The latest first. A call takes its program out while it holds the GIL, so no two threads share one. */
+enum { MOST_IDLE = 64 };
+static Program *idle[MOST_IDLE];
+static size_t idle_count;
+
+static Program *take_program(Text code, size_t size, int32_t groups, bool by_lines) {
+    for (size_t i = 0; i < idle_count; i++) {
+        Program *each = idle[i];
+        if (each->size != size || each->groups != groups || each->by_lines != by_lines) continue;
+        if (memcmp((Text)each->steps + size, code, size)) continue;
+        memmove(idle + i, idle + i + 1, (--idle_count - i) * sizeof *idle);
+        return each;
+    }
+    Program *program = malloc(sizeof(Program) + 2 * size);
+    if (!program) return PyErr_NoMemory(), NULL;
+    *program = (Program){.size = size, .groups = groups, .by_lines = by_lines};
+    memcpy(program->steps, code, size), memcpy((byte *)program->steps + size, code, size);
+    if (groups < 0 || groups > MOST_GROUPS || size > INT32_MAX || size % sizeof(Step) ||
+        !is_sound(program->steps, (int32_t)(size / sizeof(Step)), groups))
+        return free(program), refuse("the program is not sound"), NULL;
+    for (size_t i = 0; i < size / sizeof(Step); i++) specialise(program->steps + i, by_lines);
+    return program;
 }
 
-static PyObject *finish(const Machine *machine, Py_ssize_t newlines, const Buffer *lists) {
-    return machine->stack->failed ? PyErr_NoMemory() : spans_result(newlines, lists, VALUES + machine->groups);
+static void leave_program(Program *program) {
+    if (idle_count == MOST_IDLE) free_traces(&idle[--idle_count]->traces), free(idle[idle_count]);
+    memmove(idle + 1, idle, idle_count++ * sizeof *idle);
+    idle[0] = program;
+}
+
+/* Matches the spans, or without them the block's lines. */
+static PyObject *matched(Held *held, const Py_buffer *block, const Py_buffer *code, int32_t groups,
+                         const Py_buffer *spans, Misfit misfit) {
+    Walk *walk = spans ? NULL : start_walk(held, block);
+    if (spans ? !block_fits(block) : !walk) return NULL;
+    Batch *batch = hold(held, malloc(sizeof(Batch)));
+    Program *program = batch ? take_program(code->buf, (size_t)code->len, groups, !spans) : NULL;
+    if (!program) return NULL;
+    Buffer *lists = hold_buffers(held, VALUES + (size_t)groups + 1);
+    if (lists) {
+        Machine machine;
+        machine.steps = program->steps, machine.traces = &program->traces, machine.groups = groups;
+        machine.text = block->buf, machine.limit = machine.text + block->len, machine.stack = &lists[VALUES + groups];
+        Py_BEGIN_ALLOW_THREADS
+        if (spans) add_spans(&machine, batch, spans->buf, (size_t)spans->len / sizeof(Span), lists);
+        else add_lines(&machine, batch, walk, misfit, lists);
+        Py_END_ALLOW_THREADS
+    }
+    leave_program(program);
+    if (!lists || lists[VALUES + groups].failed) return PyErr_NoMemory();
+    return spans_result(walk ? walk->newlines : 0, lists, VALUES + groups);
 }
 
 KERNEL(scan) {
-    Py_buffer *block = hold_view(held);
-    Machine machine;
-    Text code;
-    Py_ssize_t size;
-    if (!PyArg_ParseTuple(args, "y*y#i", block, &code, &size, &machine.groups)) return NULL;
-    Buffer *lists = start(held, &machine, block, code, size, true);
-    Walk *walk = lists ? start_walk(held, block) : NULL;
-    if (!walk) return NULL;
-    Py_BEGIN_ALLOW_THREADS
-    for (int lines; (lines = walk_next(walk)) >= 0 && add_rows(&machine, walk->lines, lines, true, lists);) {}
-    Py_END_ALLOW_THREADS
-    return finish(&machine, walk->newlines, lists);
+    Py_buffer *block = hold_view(held), *code = hold_view(held);
+    int groups, runs_on = false;
+    if (!PyArg_ParseTuple(args, "y*y*i|p", block, code, &groups, &runs_on)) return NULL;
+    return matched(held, block, code, groups, NULL, runs_on ? RUNS_ON : IS_UNPARSED);
 }
 
 KERNEL(match) {
-    Py_buffer *block = hold_view(held), *spans = hold_view(held);
-    Machine machine;
-    Text code;
-    Py_ssize_t size;
-    if (!PyArg_ParseTuple(args, "y*y#iy*", block, &code, &size, &machine.groups, spans) || !block_fits(spans))
-        return NULL;
+    Py_buffer *block = hold_view(held), *code = hold_view(held), *spans = hold_view(held);
+    int groups;
+    if (!PyArg_ParseTuple(args, "y*y*iy*", block, code, &groups, spans) || !block_fits(spans)) return NULL;
     int count = (int)((size_t)spans->len / sizeof(Span));
     for (int i = 0; i < count; i++) {
         Span span;
@@ -328,12 +360,7 @@ KERNEL(match) {
         if (span.start >= 0 && (span.end < span.start || span.end > block->len))
             return refuse("a span is outside the block");
     }
-    Buffer *lists = start(held, &machine, block, code, size, false);
-    if (!lists) return NULL;
-    Py_BEGIN_ALLOW_THREADS
-    add_rows(&machine, spans->buf, count, false, lists);
-    Py_END_ALLOW_THREADS
-    return finish(&machine, 0, lists);
+    return matched(held, block, code, groups, spans, IS_NULL);
 }
 
 /* The kernel takes the program as steps, where its twin takes the expression. */

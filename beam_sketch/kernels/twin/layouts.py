@@ -17,18 +17,20 @@ from beam_sketch.kernels.twin.spans import lines
 TAKES_STEPS = 0
 
 
-def scan(block: Any, expression: bytes, groups: int) -> tuple[Any, ...]:
-    """The number of newlines, the lines that match, those that do not, and each column's spans in the first."""
+def scan(block: Any, expression: bytes, groups: int, runs_on: bool = False) -> tuple[Any, ...]:
+    """The number of newlines, the lines that match, those that do not, and each column's spans in the first.
+
+    With `runs_on`, a line that matches takes in those after it that do not.
+    """
     newlines, every = lines(block)
     spans = np.frombuffer(every, np.int32).reshape(-1, 2)
     found = _found(bytes(block), expression, groups, spans)
     fits = found[0, :, 0] >= 0
-    return (
-        newlines,
-        spans[fits].tobytes(),
-        spans[~fits].tobytes(),
-        *(each[fits].tobytes() for each in found[1:]),
-    )
+    records, others = spans[fits], spans[~fits]
+    if runs_on and len(records):
+        firsts = np.flatnonzero(fits)
+        records[:, 1], others = spans[np.append(firsts[1:], len(spans)) - 1, 1], spans[: firsts[0]]
+    return newlines, records.tobytes(), others.tobytes(), *(each[fits].tobytes() for each in found[1:])
 
 
 def match(block: Any, expression: bytes, groups: int, spans: Any) -> tuple[Any, ...]:

@@ -24,9 +24,14 @@ class Matcher:
         self._kernel = kernels.load("layouts")
         self._program = _program(expression, tuple(wanted), self._kernel.TAKES_STEPS), len(wanted)
 
-    def scan(self, block: memoryview | bytes) -> tuple[int, np.ndarray, np.ndarray, list[np.ndarray]]:
-        """The number of newlines, the lines that match, those that do not, and each group's spans in the first."""
-        newlines, records, unparsed, *groups = self._kernel.scan(block, *self._program)
+    def scan(
+        self, block: memoryview | bytes, runs_on: bool = False
+    ) -> tuple[int, np.ndarray, np.ndarray, list[np.ndarray]]:
+        """The number of newlines, the lines that match, those that do not, and each group's spans in the first.
+
+        With `runs_on`, a line that matches takes in those after it that do not.
+        """
+        newlines, records, unparsed, *groups = self._kernel.scan(block, *self._program, runs_on)
         return newlines, as_spans(records), as_spans(unparsed), [*map(as_spans, groups)]
 
     def match(self, block: memoryview | bytes, spans: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from beam_sketch.columns.text import NO_SPANS, gather, line_spans
+from beam_sketch.columns.text import NO_SPANS, gather
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.formats.format import Format, Sample, Scan, Scanner
 from beam_sketch.sources.formats.layouts.flows import HEADER
@@ -123,31 +123,25 @@ class _RunningOn:
     def __call__(self, block: memoryview, final: bool) -> Scan:
         from beam_sketch.sources.formats.heads import trimmed
 
-        lines, newlines = line_spans(block)
-        heads, groups = self._line.match(block, lines)
-        firsts = np.flatnonzero(heads[:, 0] >= 0)
-        before = lines[: firsts[0]] if len(firsts) else lines
+        newlines, records, before, groups = self._line.scan(block, runs_on=True)
         unparsed = before if self._open is None else NO_SPANS
         if self._open is not None and len(before) and self._open + before[-1, 1] > MAX_RECORD_BYTES:
             raise BadRecord(EARLIER, RECORD_TOO_LONG)
-        records = lines
-        if len(firsts) < len(lines):
-            records = lines.take(firsts, axis=0)
-            records[:, 1] = lines[:, 1].take(np.append(firsts[1:], len(lines))[: len(firsts)] - 1)
         consumed = len(block)
         if len(records) and self._whole and not final:
-            consumed, records, firsts = int(records[-1, 0]), records[:-1], firsts[:-1]
+            consumed, records = int(records[-1, 0]), records[:-1]
             newlines -= bytes(block[consumed:]).count(b"\n")
         elif len(records):
             self._open = len(block) - int(records[-1, 0])
         elif self._open is not None:
             self._open += len(block)
 
-        found = {name: spans.take(firsts, axis=0) for name, spans in zip(self._wanted, groups, strict=True)}
+        found = {name: spans[: len(records)] for name, spans in zip(self._wanted, groups, strict=True)}
         if self._later:
             for name, spans in zip(self._later, self._record.match(block, records)[1], strict=True):
                 found[name] = np.where(spans < 0, found[name], spans)
         if "message" in found:
-            found["message"][:, 1] = np.where(found["message"][:, 0] < 0, -1, records[:, 1])
+            found["message"] = found["message"].copy()
+            found["message"][:, 1] = records[:, 1]
         columns = [(trimmed if name == "message" else gather)(block, found[name]) for name in self._names]
         return Scan(columns, records, unparsed, consumed, newlines)
