@@ -58,6 +58,19 @@ def test_the_masker_agrees_with_its_twin(seed):
         assert native.mask(offsets, data) == twin.mask(offsets, data), lines
 
 
+@pytest.mark.parametrize("name", ["mask", "pattern"])
+def test_long_columns_agree_with_the_twin_s(name):
+    rng = random.Random(name)
+    pieces = (*PIECES, *[b" "] * 8, *(bytes([each]) for each in rng.sample(range(256), 12)), b"a" * 9, b"1:/")
+    for turn in range(20 * ROUNDS):
+        lines = [
+            soup(rng, pieces, 60) if rng.random() < 0.6 else sentence(rng) + sentence(rng) for _ in range(100)
+        ]
+        lines += [b"7%c7 g%cg.com" % (each, each) for each in range(256) if not turn]
+        offsets, data = np.cumsum([0, *map(len, lines)], dtype=np.int32), exact(b"".join(lines) + b" " * turn)
+        assert getattr(native, name)(offsets, data) == getattr(twin, name)(offsets, data)
+
+
 @pytest.mark.parametrize("offsets", [[0, 4], [-1, 2], [2, 1]])
 def test_offsets_outside_the_text_are_refused(offsets):
     with pytest.raises(ValueError, match="do not fit"):

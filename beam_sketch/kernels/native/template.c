@@ -10,6 +10,12 @@ static inline bool is_word(Text p, Text end, const char *word) {
     return (size_t)(end - p) == strlen(word) && ends_with(p, end, word);
 }
 
+INLINE bool has_domain(Text word, Text end) {
+    return ends_with(word, end, ".com") || ends_with(word, end, ".net") || ends_with(word, end, ".org") ||
+           ends_with(word, end, ".edu") || ends_with(word, end, ".gov") || ends_with(word, end, ".local") ||
+           ends_with(word, end, ".internal");
+}
+
 /* Where an address or a path starts, or NULL. It runs to the end of the word. */
 static Text start_of_place(Text word, Text end) {
     Text name = word, label = NULL, colon = NULL;
@@ -32,10 +38,7 @@ static Text start_of_place(Text word, Text end) {
     if (end - at > 1 && kinds[at[1]] & LETTER && find(at, end, '.') < end) return word;
     if (colons == 1 && end - colon > 1 && past(colon + 1, end, DIGIT) == end)
         if (find(word, colon, '.') < colon || is_word(word, colon, "localhost")) return word;
-    static const char *const domains[] = {".com", ".net", ".org", ".edu", ".gov", ".local", ".internal"};
-    for (size_t i = 0; dot < end && i < sizeof domains / sizeof *domains; i++)
-        if (ends_with(word, end, domains[i])) return word;
-    return NULL;
+    return dot < end && has_domain(word, end) ? word : NULL;
 }
 
 /* A gap of punctuation, and the run of letters and digits after it, which is empty at the end of a word. */
@@ -55,6 +58,13 @@ static inline Run next_run(Text p, Text end) {
     return run;
 }
 
+/* How much of the gap before a number is masked with it. */
+INLINE int sign_size(Text gap, Text number, bool opens_word) {
+    if (opens_word && number - gap == 1 && (*gap == '-' || *gap == '+')) return 1;
+    if (opens_word && number - gap == 2 && gap[0] == ':' && gap[1] == ':') return 2;
+    return number - gap > 1 && number[-1] == '-';
+}
+
 static byte *put_numbers(byte *to, Text word, Text end) {
     Text gap = word;
     for (Run first = next_run(word, end), next; first.start < end; first = next) {
@@ -64,14 +74,7 @@ static byte *put_numbers(byte *to, Text word, Text end) {
         for (next = next_run(stop, end); first.joins && next.joins && next.ascii_gap; next = next_run(stop, end))
             stop = next.end, varies |= next.varies, count++;
         if (varies || count >= HEX_GROUPS) {
-            Text kept = first.start;
-            if (gap == word && kept - gap == 1 && (*gap == '-' || *gap == '+'))
-                kept = gap;
-            else if (gap == word && kept - gap == 2 && gap[0] == ':' && gap[1] == ':')
-                kept = gap;
-            else if (kept - gap > 1 && kept[-1] == '-')
-                kept--;
-            to = put_mask(put(to, gap, kept));
+            to = put_mask(put(to, gap, first.start - sign_size(gap, first.start, gap == word)));
         } else {
             to = put(to, gap, stop);
         }
@@ -93,35 +96,83 @@ static byte *put_word(byte *to, Text word, Text end) {
 
 static inline bool is_query(byte c) { return kinds[c] & WORD || c == '=' || c == '&' || c == '?' || c == '#'; }
 
-/* If the mask that ends at `to` follows another and a comma, drops it and the comma. */
-static inline byte *without_repeat(Text start, byte *to) {
-    return ends_with(start, to, "<*>,<*>") ? to - 4 : ends_with(start, to, "<*>, <*>") ? to - 5 : to;
+/* Lists. These work on a line that was written, and so may read into the SPARE_ROOM after it. */
+
+enum { MAX_ITEM = 120, LOOK = 32 };
+
+/* Bit i says whether p[i] is the byte, for LOOK bytes and at most `count`, which is positive. */
+INLINE uint32_t places_of(Text p, ptrdiff_t count, byte wanted) {
+    uint32_t places = 0;
+#ifdef VECTORS
+    for (int at = 0; at < LOOK; at += 16) {
+        __m128i same = _mm_cmpeq_epi8(_mm_loadu_si128((const void *)(p + at)), _mm_set1_epi8((char)wanted));
+        places |= (uint32_t)_mm_movemask_epi8(same) << at;
+    }
+    return places & UINT32_MAX >> (count < LOOK ? LOOK - count : 0);
+#else
+    for (int at = 0; at < LOOK && at < count; at++) places |= (uint32_t)(p[at] == wanted) << at;
+    return places;
+#endif
 }
 
-enum { MAX_ITEM = 120 };
+INLINE int first_of(uint32_t places) {
+#ifdef __GNUC__
+    return __builtin_ctz(places);
+#else
+    int at = 0;
+    while (!(places >> at & 1)) at++;
+    return at;
+#endif
+}
 
-/* The length of the shortest item that ends at `kept` and starts at `item`, or 0. */
-static inline ptrdiff_t repeated(Text start, Text kept, Text item, Text end) {
-    ptrdiff_t most = kept - start < end - item ? kept - start : end - item, size = MASK_SIZE;
+INLINE Text next_comma(Text p, Text end) {
+    for (uint32_t places; p < end; p += LOOK)
+        if ((places = places_of(p, end - p, ','))) return p + first_of(places);
+    return end;
+}
+
+static inline bool holds_mask(Text p, Text end) {
+    while (p < end && !starts_with(p, end, "<*>")) p++;
+    return p < end;
+}
+
+/* The length of the item that starts at `item` and repeats the one that ends at `kept`, or 0. */
+typedef ptrdiff_t Repeat(Text start, Text kept, Text item, Text end);
+
+INLINE ptrdiff_t repeated_mask(Text start, Text kept, Text item, Text end) {
+    return ends_with(start, kept, "<*>") && starts_with(item, end, "<*>") ? MASK_SIZE : 0;
+}
+
+/* The shortest that holds a mask. */
+INLINE ptrdiff_t repeated_item(Text start, Text kept, Text item, Text end) {
+    ptrdiff_t most = kept - start < end - item ? kept - start : end - item;
     if (most > MAX_ITEM) most = MAX_ITEM;
-    while (size <= most && !(item[size - 1] == '>' && ends_with(item, item + size, "<*>"))) size++;
-    for (; size <= most; size++) {
-        if (kept[-size] != *item || item[size - 1] != kept[-1] || memcmp(kept - size, item, (size_t)size)) continue;
-        if (size < kept - start && kinds[kept[-size - 1]] & LETTER) continue;
-        if (size == end - item || !(kinds[item[size]] & LETTER)) return size;
-    }
+    for (ptrdiff_t done = 0; done < most; done += LOOK)
+        for (uint32_t lasts = places_of(item + done, most - done, kept[-1]); lasts; lasts &= lasts - 1) {
+            ptrdiff_t size = done + first_of(lasts) + 1;
+            if (kept[-size] != *item || (size < kept - start && kinds[kept[-size - 1]] & LETTER)) continue;
+            if (size < end - item && kinds[item[size]] & LETTER) continue;
+            if (!memcmp(kept - size, item, (size_t)size) && holds_mask(item, item + size)) return size;
+        }
     return 0;
 }
 
-static byte *without_repeated_items(byte *start, Text end) {
-    byte *kept = start + (find(start, end, ',') - start);
-    for (Text from = kept; from < end;) {
-        Text item = from + 1 + (end - from > 1 && from[1] == ' ');
-        ptrdiff_t size = *from == ',' ? repeated(start, kept, item, end) : 0;
-        if (size) from = item + size;
-        else *kept++ = *from++;
+/* Drops each repeat and its comma, from the first comma on. */
+INLINE byte *without(Repeat repeat, byte *start, byte *kept, Text end) {
+    for (Text comma = kept, next; comma < end; comma = next) {
+        Text item = comma + 1 + (end - comma > 1 && comma[1] == ' ');
+        ptrdiff_t size = repeat(start, kept, item, end);
+        Text from = size ? item + size : comma;
+        next = next_comma(size ? from : item, end);
+        if (kept != from) memmove(kept, from, (size_t)(next - from));
+        kept += next - from;
     }
     return kept;
+}
+
+static byte *without_repeats(byte *start, byte *end) {
+    byte *first = start + (next_comma(start, end) - start), *kept = without(repeated_mask, start, first, end);
+    return without(repeated_item, start, kept == end ? first : start + (next_comma(first, kept) - start), kept);
 }
 
 /* Patterns */
@@ -270,15 +321,216 @@ static inline Text end_of_label(Text word, Text end) {
     return find(colon + 1, body, ':') == body ? colon : end;
 }
 
+/* Windows: the same rules for WINDOW bytes at once, with a bit for each byte. What is rare is left to `put_line`. */
+
+enum { WINDOW = 64 };
+
+/* How far a line has got. `commas` says whether it may hold a list. */
+typedef struct {
+    Text p;
+    Word before;
+    bool commas;
+} Progress;
+
+#ifdef VECTORS
+typedef uint64_t Bits;
+typedef struct { __m256i low, high; } Bytes;
+
+AVX2 INLINE Bits bits_of(__m256i low, __m256i high) {
+    return (uint32_t)_mm256_movemask_epi8(low) | (Bits)(uint32_t)_mm256_movemask_epi8(high) << 32;
+}
+
+AVX2 INLINE Bits equal(Bytes bytes, char c) {
+    return bits_of(_mm256_cmpeq_epi8(bytes.low, _mm256_set1_epi8(c)), _mm256_cmpeq_epi8(bytes.high, _mm256_set1_epi8(c)));
+}
+
+/* Each of these is some rows and some columns of the table of ASCII, so two look-ups by half a byte tell them all. */
+enum { DIGITS = 1, HEX_ROWS = 2, A_TO_O = 4, P_TO_Z = 8, CONTROLS = 16, SIGNS = 32, MARKS_5 = 64, SLASHES = 128 };
+
+AVX2 INLINE __m256i classes_of(__m256i bytes) {
+    enum { ANY = A_TO_O | P_TO_Z, D = DIGITS, H = HEX_ROWS };
+#define TABLE(...) _mm256_setr_epi8(__VA_ARGS__, __VA_ARGS__)
+    const __m256i columns = TABLE(D | P_TO_Z, D | H | ANY, D | H | ANY, D | H | ANY, D | H | ANY, D | H | ANY | SIGNS,
+                                  D | H | ANY, D | ANY, D | ANY, D | ANY | CONTROLS, ANY | CONTROLS,
+                                  A_TO_O | CONTROLS | SIGNS, A_TO_O | CONTROLS | MARKS_5, A_TO_O | CONTROLS | SIGNS,
+                                  A_TO_O | SIGNS, (char)(A_TO_O | SIGNS | MARKS_5 | SLASHES));
+    const __m256i rows = TABLE(CONTROLS, 0, (char)(SIGNS | SLASHES), D, H | A_TO_O, P_TO_Z | MARKS_5, H | A_TO_O, P_TO_Z,
+                               0, 0, 0, 0, 0, 0, 0, 0);
+#undef TABLE
+    __m256i row = _mm256_and_si256(_mm256_srli_epi16(bytes, 4), _mm256_set1_epi8(15));
+    return _mm256_and_si256(_mm256_shuffle_epi8(columns, bytes), _mm256_shuffle_epi8(rows, row));
+}
+
+AVX2 INLINE Bits among_classes(Bytes classes, int wanted) {
+    const __m256i mask = _mm256_set1_epi8((char)wanted), none = _mm256_setzero_si256();
+    if (wanted & (wanted - 1))
+        return bits_of(_mm256_cmpgt_epi8(_mm256_and_si256(classes.low, mask), none),
+                       _mm256_cmpgt_epi8(_mm256_and_si256(classes.high, mask), none));
+    int shift = 7 - __builtin_ctz((unsigned)wanted);
+    return bits_of(_mm256_slli_epi16(classes.low, shift), _mm256_slli_epi16(classes.high, shift));
+}
+
+AVX2 INLINE Bits below(int place) { return _bzhi_u64(~0ULL, (unsigned)place); }
+INLINE Bits firsts(Bits stretches) { return stretches & ~(stretches << 1); }
+INLINE int lowest(Bits bits) { return __builtin_ctzll(bits); }
+INLINE int length_of(Bits bits) { return 63 - __builtin_clzll(bits << 1 | 1); } /* The top bit is clear. */
+
+/* The place after each stretch that holds a seed, to which a sum carries. */
+INLINE Bits after(Bits stretches, Bits seeds) { return (stretches + (seeds & stretches)) & ~stretches; }
+
+/* Where the stretch starts that reaches a place. */
+AVX2 INLINE int start_before(Bits stretches, int place) { return length_of(~stretches & below(place)); }
+
+/* All of each stretch that ends at one of the places. */
+INLINE Bits stretches_to(Bits stretches, Bits places) {
+    Bits filled = places >> 1;
+    for (int reach = 1; reach < WINDOW; reach *= 2)
+        filled |= filled >> reach & stretches, stretches &= stretches >> reach;
+    return filled;
+}
+
+typedef struct { Bits words, letters, digits, hex, dots, colons, slashes, ats, blanks, controls, wide; } Kinds;
+
+/* As `start_of_place`, for the word from `first` to `last` that has no stops at its end. Or else -1. */
+AVX2 INLINE int place_in(Text p, const Kinds *is, int first, int last) {
+    Bits body = below(last) & ~below(first), slashes = is->slashes & body, colons = is->colons & body;
+    if (!(slashes | (is->ats & body))) {
+        if (colons && !_blsr_u64(colons)) {
+            Bits port = body & ~_blsmsk_u64(colons);
+            if (!(port & ~is->digits) && (is->dots & body || is_word(p + first, p + lowest(colons), "localhost")))
+                return first;
+        }
+        return is->dots & body && has_domain(p + first, p + last) ? first : -1;
+    }
+    Bits labelled = slashes & colons << 1;
+    if (slashes >> first & 1 || (labelled ? starts_with(p + lowest(labelled), p + last, "//") : _blsr_u64(slashes) != 0))
+        return first;
+    Text place = start_of_place(p + first, p + last);
+    return place ? (int)(place - p) : -1;
+}
+
+/* Has a bit in the first word or quote that a pattern may treat otherwise than a template. */
+AVX2 INLINE Bits cues_in(Text p, Bytes bytes, const Kinds *is, Bits known) {
+    Bits cues = equal(bytes, '"') | equal(bytes, '\'') | equal(bytes, '`') |
+                (is->words & equal(bytes, '(') >> 1 & (equal(bytes, 'u') >> 2 | 1ULL << (WINDOW - 2))) |
+                (is->slashes & (firsts(is->words) | equal(bytes, 'P') << 1));
+    Bits ends = is->letters << 1 & is->letters << 2 & is->letters << ENDING & (~is->words | is->colons);
+    for (ends &= known & _blsmsk_u64(cues); ends; ends = _blsr_u64(ends)) {
+        Text end = p + lowest(ends);
+        if (!(ENDINGS(end) & LAST_LETTER(end))) continue;
+        Text word = p + start_before(is->words, lowest(ends));
+        if (cue_of(word, end, (Word){word, word})) return cues | 1ULL << (word - p);
+    }
+    return cues;
+}
+
+AVX2 INLINE byte *put_wide(byte *to, Text from, int count) {
+    _mm256_storeu_si256((void *)to, _mm256_loadu_si256((const void *)from));
+    _mm256_storeu_si256((void *)(to + WINDOW / 2), _mm256_loadu_si256((const void *)(from + WINDOW / 2)));
+    return to + count;
+}
+
+/* Writes whole words and gaps, up to one that needs a closer look. It reads two windows past where it has got to. */
+AVX2 INLINE byte *put_windows(byte *to, Progress *progress, Text end, Text limit, bool is_pattern) {
+    Text p = progress->p;
+    for (bool goes_on = true; goes_on && p < end && limit - p >= 2 * WINDOW;) {
+        Bytes bytes = {_mm256_loadu_si256((const void *)p), _mm256_loadu_si256((const void *)(p + WINDOW / 2))};
+        Bytes classes = {classes_of(bytes.low), classes_of(bytes.high)};
+        Bits inside = end - p < WINDOW ? below((int)(end - p)) : ~0ULL;
+        Kinds is = {.letters = among_classes(classes, A_TO_O | P_TO_Z), .digits = among_classes(classes, DIGITS),
+                    .hex = among_classes(classes, HEX_ROWS), .dots = equal(bytes, '.'), .colons = equal(bytes, ':'),
+                    .slashes = among_classes(classes, SLASHES) | equal(bytes, '\\'), .ats = equal(bytes, '@'),
+                    .controls = among_classes(classes, CONTROLS), .wide = bits_of(bytes.low, bytes.high)};
+        is.blanks = (is.controls | equal(bytes, ' ')) & inside;
+        is.words = (among_classes(classes, DIGITS | A_TO_O | P_TO_Z | SIGNS | MARKS_5) | is.colons | is.ats | is.wide |
+                    equal(bytes, '~')) & inside;
+
+        /* The window is cut where the last thing in it starts, since that may go on, or the first that is rare. */
+        Bits opens = ~(is.words & is.words << 1) & ~(is.blanks & is.blanks << 1);
+        Bits rare = is.words & equal(bytes, '?') >> 1;
+        if (is_pattern) rare |= cues_in(p, bytes, &is, inside << 1) & inside;
+        int count = 63 - __builtin_clzll(opens & _blsmsk_u64(rare) & (inside << 1 | 1));
+        goes_on = count && !rare;
+        Bits words = is.words & below(count), blanks = is.blanks & below(count);
+
+        Bits starts = firsts(blanks) & (is.controls | blanks >> 1), ends = after(blanks, starts), plain = words;
+        Bits signs = is.slashes | is.ats | (is.colons & is.digits >> 1) | (is.dots & is.letters >> 1);
+        for (Bits each = after(words, signs); each; each = _blsr_u64(each)) {
+            int first = start_before(words, lowest(each)), last = start_before(is.dots | is.colons, lowest(each));
+            int place = last > first ? place_in(p, &is, first, last) : -1;
+            if (place >= 0) starts |= 1ULL << place, ends |= 1ULL << last, plain &= ~(below(last) & ~below(place));
+        }
+
+        /* A run is all of a kind if the sum that starts at its first byte carries past its last. */
+        Bits runs = (is.letters | is.digits) & plain, hex = is.hex & runs, gaps = plain & ~runs;
+        Bits long_hex = hex & hex << 1;
+        long_hex &= long_hex << 2, long_hex &= long_hex << HEX_LETTERS / 2;
+        Bits all_hex = after(hex, firsts(runs)) & ~runs;
+        Bits varying = after(runs, is.digits) | (all_hex & long_hex << 1);
+        Bits joining = stretches_to(runs, varying | all_hex), bridges = gaps & ~is.wide;
+        Bits groups = joining | (bridges & ~(bridges + (bridges & joining << 1)));
+        Bits masked = after(groups, varying >> 1);
+        /* Several runs of hexadecimal letters may be enough to be masked. */
+        Bits later = firsts(joining) & groups << 1;
+        for (Bits each = after(groups, later) & ~masked; each; each = _blsr_u64(each)) {
+            Bits group = _blsmsk_u64(each) & ~below(start_before(groups, lowest(each)));
+            if (_mm_popcnt_u64(later & group) >= HEX_GROUPS - 1) masked |= _blsi_u64(each);
+        }
+        for (; masked; masked = _blsr_u64(masked)) {
+            int first = start_before(groups, lowest(masked));
+            ends |= 1ULL << length_of(joining & below(lowest(masked)));
+            if (gaps << 1 >> first & 1) {
+                int gap = start_before(gaps, first);
+                first -= sign_size(p + gap, p + first, !(words << 1 >> gap & 1));
+            }
+            starts |= 1ULL << first;
+        }
+
+        int done = 0;
+        for (; starts; starts = _blsr_u64(starts), ends = _blsr_u64(ends)) {
+            bool is_blank = blanks >> lowest(starts) & 1;
+            to = put_wide(to, p + done, lowest(starts) - done), done = lowest(ends);
+            memcpy(to, &"<*>\0    "[4 * is_blank], 4), to += is_blank ? 1 : MASK_SIZE;
+        }
+        to = put_wide(to, p + done, count - done);
+        progress->commas |= (equal(bytes, ',') & below(count)) != 0;
+        if (is_pattern && words) progress->before = (Word){p + start_before(words, length_of(words)), p + length_of(words)};
+        p += count;
+    }
+    return progress->p = p, to;
+}
+
+AVX2 APART byte *put_template_windows(byte *to, Progress *progress, Text end, Text limit) {
+    return put_windows(to, progress, end, limit, false);
+}
+
+AVX2 APART byte *put_pattern_windows(byte *to, Progress *progress, Text end, Text limit) {
+    return put_windows(to, progress, end, limit, true);
+}
+#endif
+
 /* Lines */
 
-INLINE byte *put_line(byte *start, Text p, Text end, bool is_pattern) {
+/* The end of a column's text, and its next newline. Rows come in order, so one search serves many. */
+typedef struct { Text limit, *newline; } Column;
+
+INLINE byte *put_line(byte *start, Text p, Text end, const Column *column, bool is_pattern) {
     byte *to = start;
-    end = find(p, end, '\n');
+    if (!*column->newline || *column->newline < p) *column->newline = find(p, column->limit, '\n');
+    if (*column->newline < end) end = *column->newline;
     Text line = p = past(p, end, BLANK);
     while (end > p && kinds[end[-1]] & BLANK) end--;
     Text opens_from[] = {p, p, p}; /* For each kind of quote, so that no stretch is searched twice. */
+    bool commas = false;
     for (Word before = {p, p}; p < end;) {
+#ifdef VECTORS
+        if (has_avx2() && (p == line || p[-1] == ' ')) {
+            Progress progress = {p, before, commas};
+            to = (is_pattern ? put_pattern_windows : put_template_windows)(to, &progress, end, column->limit);
+            p = progress.p, before = progress.before, commas = progress.commas;
+            if (p == end) break;
+        }
+#endif
         if (kinds[*p] & BLANK) {
             p = past(p, end, BLANK), *to++ = ' ';
         } else if (kinds[*p] & WORD) {
@@ -309,28 +561,24 @@ INLINE byte *put_line(byte *start, Text p, Text end, bool is_pattern) {
             to = put_mask(to), *to++ = *open, p = close + 1;
             if (start_of_protocol(open + 1, close)) to = put_announced(to, &p, end, HTTP, before);
         } else {
-            *to++ = *p++;
+            commas |= (*to++ = *p++) == ',';
         }
     }
-    /* Only a comma makes a list. */
-    byte *kept = start + (find(start, to, ',') - start);
-    for (Text from = kept; from < to; from++)
-        if ((*kept++ = *from) == '>') kept = without_repeat(start, kept);
-    return without_repeated_items(start, kept);
+    return commas ? without_repeats(start, to) : to;
 }
 
-APART byte *put_template(byte *to, Text p, Text end, const void *options) { return put_line(to, p, end, false); }
-APART byte *put_pattern(byte *to, Text p, Text end, const void *options) { return put_line(to, p, end, true); }
+APART byte *put_template(byte *to, Text p, Text end, const void *column) { return put_line(to, p, end, column, false); }
+APART byte *put_pattern(byte *to, Text p, Text end, const void *column) { return put_line(to, p, end, column, true); }
 
-KERNEL(mask) {
+INLINE PyObject *masked(PyObject *args, Held *held, Writer *writer) {
     Py_buffer *bounds = hold_view(held), *data = hold_view(held);
-    return PyArg_ParseTuple(args, "y*y*", bounds, data) ? rewrite(held, bounds, data, put_template, NULL) : NULL;
+    Text newline = NULL;
+    if (!PyArg_ParseTuple(args, "y*y*", bounds, data)) return NULL;
+    return rewrite(held, bounds, data, writer, &(Column){(Text)data->buf + data->len, &newline});
 }
 
-KERNEL(pattern) {
-    Py_buffer *bounds = hold_view(held), *data = hold_view(held);
-    return PyArg_ParseTuple(args, "y*y*", bounds, data) ? rewrite(held, bounds, data, put_pattern, NULL) : NULL;
-}
+KERNEL(mask) { return masked(args, held, put_template); }
+KERNEL(pattern) { return masked(args, held, put_pattern); }
 
 static bool fill_tables(PyObject *module MAYBE_UNUSED) {
     for (int c = 1; c <= UINT8_MAX; c++) {
