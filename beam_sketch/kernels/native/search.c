@@ -86,16 +86,6 @@ APART bool is_utf8(Text p, Text end) {
     return true;
 }
 
-INLINE int lowest_bit(uint64_t bits) {
-#ifdef __GNUC__
-    return __builtin_ctzll(bits);
-#else
-    int place = 0;
-    while (!(bits >> place & 1)) place++;
-    return place;
-#endif
-}
-
 /* Sets the slots that are still open. The way back meets a group's last round first. */
 INLINE void set_slots(int32_t *slots, uint64_t *open, uint64_t tags, int32_t at) {
     for (uint64_t fresh = tags & *open; fresh; fresh &= fresh - 1) slots[lowest_bit(fresh)] = at;
