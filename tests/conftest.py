@@ -1,3 +1,5 @@
+import compileall
+import gc
 import os
 from collections import Counter
 from pathlib import Path
@@ -7,6 +9,9 @@ from hypothesis import HealthCheck, settings
 
 # Google's client libraries look for a metadata server unless they are told not to.
 os.environ["NO_GCE_CHECK"] = "true"
+# OpenBLAS would start a spinning thread for each core, in each worker and in each process that a test starts.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(50_000)  # Imports and streams of keys make many objects and little garbage.
 
 settings.register_profile(
     "seeded",
@@ -17,6 +22,28 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Leaves out the slow tests unless a path or `-m` asks for them, so naming a file runs all of it."""
+    chosen = config.option.markexpr
+    if config.args_source is pytest.Config.ArgsSource.TESTPATHS and chosen and "slow" not in chosen:
+        config.option.markexpr = f"({chosen}) and not slow"
+    if not hasattr(config, "workerinput"):
+        # Where Python is told to write no bytecode, every process that a test starts would compile it again.
+        compileall.compile_dir(config.rootpath / "beam_sketch", quiet=2)
+
+
+def pytest_itemcollected(item):
+    for mark in item.iter_markers("slow_unless"):
+        for name, quick in mark.kwargs.items():
+            if item.callspec.params[name] not in (quick if isinstance(quick, list) else [quick]):
+                item.add_marker(pytest.mark.slow)
+                return
+
+
+def pytest_collection_finish():
+    gc.freeze()  # The modules and the tests stay to the end, so no collection need look at them.
 
 
 @pytest.fixture(scope="session")

@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter
+from functools import cache
 
 from hypothesis import strategies as st
 
@@ -51,8 +52,14 @@ def merged_at_random(empty, keys, weights, shards, seed):
 
 def audit(seed, loss, events=400_000, distinct=50_000, gone=20):
     """A source, a sink that lost some light keys whole and a share of other events, and those keys."""
+    return tuple(each.copy() for each in _audit(seed, loss, events, distinct, gone))
+
+
+@cache
+def _audit(seed, loss, events, distinct, gone):
     rng = random.Random(seed)
-    source = [f"cust-{rank * 2654435761 % 2**32:08x}" for rank in zipf(events, distinct, seed=seed)]
+    names = [f"cust-{rank * 2654435761 % 2**32:08x}" for rank in range(distinct)]
+    source = [names[rank] for rank in zipf(events, distinct, seed=seed)]
     lost = set(rng.sample([key for key, count in Counter(source).items() if 60 <= count <= 120], gone))
     sink = [key for key in source if key not in lost and rng.random() >= loss]
     rng.shuffle(sink)

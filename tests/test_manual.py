@@ -41,6 +41,7 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.slow_unless(page=ROOT / "README.md")
 @pages_with("python")
 def test_the_python_examples_run(page, run, tmp_path):
     (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")))
@@ -48,6 +49,7 @@ def test_the_python_examples_run(page, run, tmp_path):
     assert status == 0, output
 
 
+@pytest.mark.slow_unless(page=ROOT / "README.md")
 @pages_with("console")
 def test_the_commands_print_what_is_shown(page, run):
     for block in blocks(page, "console"):

@@ -25,6 +25,7 @@ def logs(tmp_path):
         (tmp_path / f"{name}.log").write_bytes(b"".join(lines))
 
 
+@pytest.mark.slow_unless(words="late.log --baseline early.log")
 @pytest.mark.parametrize(
     ("words", "since"),
     [("shop.log", ""), ("late.log --baseline early.log", START), (f"shop.log --at {START}", START)],

@@ -226,6 +226,7 @@ def test_groups_are_counted_exactly_in_a_second_pass_and_live(run):
     assert [(each["group"], counts(each)) for each in live] == [(g, [("key-0", 300)]) for g in "0101"]
 
 
+@pytest.mark.slow_unless(form=[[]])
 @pytest.mark.parametrize("form", [[], ["--csv"], ["--json"], ["--html", "page"]])
 def test_a_list_that_lacks_keys_says_so_in_every_output(run, form):
     log = write("log", "".join(f"key {number}\n" for number in range(20_000)))

@@ -48,6 +48,7 @@ def through(way, run, path, flags):
     return run(way, *operands, *flags, "--json")
 
 
+@pytest.mark.slow_unless(way=["top", "build"])
 @pytest.mark.parametrize("way", ["top", "diff", "unmatched", "build", "pipe"])
 @pytest.mark.parametrize(("name", "flags", "leaders", "facts"), CASES, ids=[" ".join(c[:2]) for c in CASES])
 def test_every_command_gives_the_right_answer(run, data, tmp_path, way, name, flags, leaders, facts):

@@ -12,6 +12,7 @@ def _logs(run):
     Path("b").write_bytes(filler + request(0) * 100 + request(130, "/b") * 500)
 
 
+@pytest.mark.slow_unless(words=["top a b --key path", "diff a b --key path --memory 16KiB -k1 --json"])
 @pytest.mark.parametrize(
     "words",
     [
@@ -38,6 +39,7 @@ def test_a_runner_builds_the_same_sketch(run):
     assert run("top", "beam", "--json") == run("top", "local", "--json")
 
 
+@pytest.mark.slow
 def test_beams_own_options_pass_through_wherever_they_stand():
     words = ["top", "--job_name", "x", "a", "--key", "path", "-k1", "--json"]
     result = shell(*words, "--runner=DirectRunner", "--prism_location=no-prism")

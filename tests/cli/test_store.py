@@ -50,6 +50,7 @@ def test_a_writer_tells_identical_logs_apart(run):
     assert total(run) == 10
 
 
+@pytest.mark.slow
 def test_hosts_append_to_one_window_at_once(run):
     logs = [log(f"host{n}", range(130), f"/{n}") for n in range(3)]
     hosts = [spawn("build", name, *APPEND) for name in (*logs, logs[0])]
@@ -76,6 +77,7 @@ def built(run, request):
 RANGE = "--since", "2020-03-03 00:30", "--until", "2020-03-03 02:10"
 
 
+@pytest.mark.slow_unless(flags=[(), (*RANGE, "--window", "10m")])
 @pytest.mark.parametrize("flags", [(), RANGE, ("--window", "1h"), (*RANGE, "--window", "10m")])
 def test_a_store_answers_as_its_log_does(run, built, flags):
     for command in ("top", "diff") if "--window" in flags else ("top",):

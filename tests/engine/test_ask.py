@@ -76,6 +76,7 @@ def test_groups_count_the_same_however_many_batches_wait(monkeypatch):
     assert sum(each.total for each in together["top"].values()) == sum(row["w"] for row in rows)
 
 
+@pytest.mark.slow
 def test_a_million_groups_are_refused_at_the_stated_limit():
     rows = ({"k": "a", "g": number} for number in range(1_000_000))
     with pytest.raises(bs.SketchError, match="more than 100,000 groups, which is the limit"):

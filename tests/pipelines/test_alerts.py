@@ -1,6 +1,7 @@
 import json
 
 import apache_beam as beam
+import pytest
 
 import beam_sketch as bs
 from pipelines import alerts
@@ -53,11 +54,13 @@ def test_a_replay_writes_one_file_for_each_alert(tmp_path):
     assert not any(alert["may_be_more"] for alert in found)
 
 
+@pytest.mark.slow
 def test_an_alert_says_when_it_had_no_room_for_every_key(tmp_path):
     found = replay(tmp_path, "--change=5", "-k=1")
     assert [alert["may_be_more"] for alert in found] == [False, True, False]
 
 
+@pytest.mark.slow
 def test_a_filter_that_lets_nothing_through_is_no_silence_and_hides_no_burst(tmp_path):
     assert gist(replay(tmp_path, "--change=10", "--where=path=/login"))[:2] == EXPECTED[:2]
     assert len(list((tmp_path / "alerts").iterdir())) == 3

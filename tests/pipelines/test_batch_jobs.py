@@ -31,6 +31,7 @@ def test_top_keys_writes_the_ranking_and_the_sketch(tmp_path, runner):
     assert (sketch.total, sketch.seed, sketch.definition) == (5000, 7, {"key": ["path"]})
 
 
+@pytest.mark.slow
 def test_top_keys_runs_as_a_copied_script_outside_the_checkout(tmp_path):
     shutil.copy(top_keys.__file__, tmp_path / "job.py")
     (tmp_path / "a.log").write_bytes(b"a\n\xff\n\xff\n")
@@ -90,6 +91,7 @@ def test_recover_vector_shows_the_line_that_it_cannot_read(tmp_path):
         recover(tmp_path, "7 many\n")
 
 
+@pytest.mark.slow_unless(job=top_keys)
 @pytest.mark.parametrize(
     ("job", "flags", "expected"),
     [
@@ -107,6 +109,7 @@ def test_every_file_of_a_pattern_that_the_shell_expanded_is_read(tmp_path, monke
     assert rows(tmp_path / "out.json") == expected
 
 
+@pytest.mark.slow
 def test_audit_names_the_clients_that_a_copy_of_the_real_log_lost(lost_clients, data, monkeypatch):
     copy, lost = lost_clients
     monkeypatch.chdir(copy.parent)
@@ -130,6 +133,7 @@ def test_audit_compares_logs_with_a_stored_sketch(tmp_path):
     assert rows(tmp_path / "lost.json") == {path_of(9999): -6, path_of(0): 1}
 
 
+@pytest.mark.slow_unless(failure=SystemExit)
 @pytest.mark.parametrize(
     ("flags", "failure", "cause"),
     [
@@ -148,6 +152,7 @@ def test_audit_never_takes_a_missing_side_for_an_empty_one(tmp_path, monkeypatch
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_audit_keeps_a_stored_sketchs_size_and_asks_for_its_seed(tmp_path):
     stored = bs.ReversibleSketch("4MiB", seed=3)
     stored.update("a")

@@ -2,6 +2,7 @@ import json
 from collections import Counter
 
 import apache_beam as beam
+import pytest
 
 from pipelines import skewed_groups
 from tests.transforms.running import values
@@ -9,6 +10,7 @@ from tests.transforms.running import values
 PAIRS = [("bot", f"/{n % 7}") for n in range(4000)] + [(f"user{n % 400}", f"/{n % 3}") for n in range(2000)]
 
 
+@pytest.mark.slow
 def test_no_group_is_large_and_only_the_hot_key_is_split():
     def build(p):
         groups = skewed_groups.spread_groups(p | beam.Create(PAIRS), share=0.01, shards=32)

@@ -35,6 +35,7 @@ def dead_letters(output):
     ]
 
 
+@pytest.mark.slow_unless(retries=1)
 @pytest.mark.parametrize("retries", [0, 1])
 def test_a_watched_folder_gives_each_window_once_however_often_bundles_are_retried(tmp_path, retries):
     folder, output = tmp_path / "in", tmp_path / "out"
@@ -64,6 +65,7 @@ def test_a_watched_folder_gives_each_window_once_however_often_bundles_are_retri
     assert noise == "noise" and "corrupt.gz: the gzip data is corrupt" in corrupt
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clock", [[], ["--time", "time"]])
 def test_a_late_pane_replaces_its_windows_files_so_merging_counts_nothing_twice(tmp_path, monkeypatch, clock):
     def messages(*events):
@@ -121,6 +123,7 @@ def test_a_runner_that_would_never_write_a_window_is_refused():
         job.main(["--input", "logs", "--output", "out", *FN_API])
 
 
+@pytest.mark.slow
 def test_a_record_from_before_1970_stays_in_its_window(tmp_path):
     write(tmp_path, request("/a", 10).replace("+0000", "+0100"), name="in/clock.log")
     job.main([f"--input={tmp_path}/in", "--key=path", f"--output={tmp_path}/out", "--stop_after=1", *FN_API])

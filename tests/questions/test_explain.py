@@ -60,6 +60,7 @@ def write(tmp_path):
     return write
 
 
+@pytest.mark.slow_unless(causes=1)
 @pytest.mark.parametrize("kind", ["focus", "at", "rise"])
 @pytest.mark.parametrize("causes", [0, 1, 2])
 def test_it_finds_just_the_planted_causes(tmp_path, kind, causes):
@@ -68,6 +69,7 @@ def test_it_finds_just_the_planted_causes(tmp_path, kind, causes):
     assert len(found) == causes and all(cause in found for cause in incident.causes)
 
 
+@pytest.mark.slow_unless(seed=0, causes=1)
 @pytest.mark.parametrize("kind", ["focus", "at"])
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("causes", [0, 1])
@@ -200,6 +202,7 @@ def test_a_value_that_always_fails_is_no_symptom_unless_its_name_tells_of_an_out
     assert named(why(log, ERRORS)) == [{name: "z1"}]
 
 
+@pytest.mark.slow
 def test_a_few_dozen_noisy_counts_seldom_give_a_cause():
     def causes(seed):
         rng = np.random.default_rng(seed)
@@ -235,6 +238,7 @@ def test_a_flood_stands_out_from_visitors_who_come_and_go(write):
     assert named(why(log([*visits, ("bot", 1, 260), ("u", 1, 400)]), at="1772496001"))[0] == {"user": "u"}
 
 
+@pytest.mark.slow_unless(seed=0)
 @pytest.mark.parametrize("seed", range(3))
 def test_weights_that_are_sizes_do_not_pass_for_counts(write, seed):
     rows = list(requests(when(), seed=seed, size=lambda draw: round(draw.lognormvariate(9, 1))))
@@ -285,6 +289,7 @@ def test_a_stored_sketch_is_split_at_any_time_and_keeps_its_focus(write):
         why(log, baseline=stored)
 
 
+@pytest.mark.slow
 def test_rows_windows_and_groups_are_answered_alike_here_and_on_beam(write):
     rows = list(requests(when(psp="b", os="ios"), 7200))
     asked, cause = {"why": q.Explain(ERRORS)}, [{"psp": "b", "os": "ios"}]

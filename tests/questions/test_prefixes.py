@@ -82,6 +82,7 @@ def test_its_sketches_go_in_a_store_and_answer_any_share(tmp_path):
     assert store.read(half_life="1m").estimate("10.0.0.0/16").count == 25 + 43
 
 
+@pytest.mark.slow
 def test_beam_gives_the_same_trees():
     def on_beam(question):
         return lambda p: (p | beam.Create(ROWS) | bs.Ask({"nets": question}))["nets"]

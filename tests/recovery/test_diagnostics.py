@@ -68,6 +68,7 @@ def test_the_nullspace_constant_has_its_two_extremes():
     assert nullspace_constant(np.zeros((2, 3)), 1) == math.inf
 
 
+@pytest.mark.slow
 def test_basis_pursuit_recovers_every_vector_just_when_the_nullspace_constant_is_below_one():
     verdicts = set()
     for seed in range(8):
@@ -80,6 +81,7 @@ def test_basis_pursuit_recovers_every_vector_just_when_the_nullspace_constant_is
     assert verdicts == {True, False}
 
 
+@pytest.mark.slow_unless(k=2)
 @pytest.mark.parametrize(("k", "n"), [(2, 300), (10, 400), (30, 200)])
 def test_the_rows_needed_are_enough_and_half_as_many_are_not(k, n):
     def recovered(rows):

@@ -71,6 +71,7 @@ def test_keys_chosen_with_knowledge_of_the_seed_defeat_a_table_and_another_seed_
     assert table_of(twins, 1).estimate(0).count < len(twins) / 2
 
 
+@pytest.mark.slow_unless(seed=0)
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("noise", [1e-2, 1e-6])
 def test_iht_comes_within_root_24_of_the_noise_in_logarithmically_many_steps(noise, seed):
@@ -106,6 +107,7 @@ def test_basis_pursuit_is_l2_l1_and_its_top_k_is_l1_l1(seed):
     assert l1(x - top(found.x, k)) <= (1 + 2 * constant) * l1(tail(x, k)) < l1(x)
 
 
+@pytest.mark.slow
 def test_basis_pursuit_keeps_the_bound_of_the_nullspace_property():
     k, matrix = 1, bs.matrices.Hadamard(13, 16).toarray()
     epsilon = bs.diagnostics.nullspace_constant(matrix, 2 * k)
@@ -149,6 +151,7 @@ def test_a_coherence_of_epsilon_over_k_gives_the_rip_with_about_k_squared_rows(k
     assert matrix.rows <= 3 * (k / epsilon) ** 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("r", [2, 4])
 def test_the_rip_implies_the_nullspace_property(r):
     k, matrix = 1, bs.matrices.Hadamard(15, 16)

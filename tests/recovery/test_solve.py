@@ -151,6 +151,7 @@ def test_textbook_iht_reports_that_it_diverged():
     )
 
 
+@pytest.mark.slow_unless(method=["iht", "htp", "auto"])
 @pytest.mark.parametrize("method", ["iht", "niht", "htp", "auto"])
 def test_thresholding_says_converged_exactly_when_it_is_right(method):
     matrix, verdicts = gaussian(50, 200), set()
@@ -184,6 +185,7 @@ def test_basis_pursuit_finds_the_least_l1_norm_where_nothing_is_sparse(shape, fo
     assert l1(found.x) == pytest.approx(least_l1(matrix, y), rel=2e-6)
 
 
+@pytest.mark.slow
 def test_basis_pursuit_does_not_take_a_sparse_fit_for_the_optimum():
     # So far out, pursuit still finds the planted vector, but another has a smaller ℓ₁ norm.
     matrix, x = gaussian(100, 1000), sparse_vector(1000, 26, seed=1) ** 3

@@ -58,6 +58,7 @@ def test_a_rare_stratum_stays_whole_and_the_totals_stay_exact():
     assert holding(sketch).totals.tolist() == [0, 0, 19_800, 200] and sketch.nbytes > 16_000
 
 
+@pytest.mark.slow_unless(shards=8)
 @pytest.mark.parametrize("shards", [1, 8])
 def test_sampled_weights_are_unbiased_whatever_the_merges(shards):
     weights = np.random.default_rng(0).zipf(2, 8000).clip(0, 5000)

@@ -120,6 +120,7 @@ def test_registers_fold_to_those_of_the_smaller_sketch():
     ).top().rows
 
 
+@pytest.mark.slow_unless(order="mixed")
 @pytest.mark.parametrize(("order", "shards"), [("mixed", 8), ("leaders last", 1), ("leaders first", 8)])
 def test_intervals_hold_once_the_pairs_do_not_fit(order, shards):
     """Of 400 intervals at 95%, fewer than 364 hold less than once in 5,000 times."""
@@ -136,6 +137,7 @@ def test_intervals_hold_once_the_pairs_do_not_fit(order, shards):
     assert len(held) == 400 and sum(held) >= 364 and bounded >= 7
 
 
+@pytest.mark.slow
 def test_a_key_with_one_value_in_each_batch_is_found_among_busier_keys_that_repeat_theirs():
     rng = np.random.default_rng(0)
     keys, values = rng.integers(1, 1500, 600_000), rng.integers(3, size=600_000)

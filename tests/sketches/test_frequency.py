@@ -37,6 +37,7 @@ def test_keys_that_cancel_make_room_without_any_error():
     assert sketch.exact and list(sketch.top(5)) == [(10_000, 1, 1, 1, True)]
 
 
+@pytest.mark.slow_unless(memory=[1000, 5000])
 @pytest.mark.parametrize("memory", [1000, 5000, 65_536])
 def test_it_never_passes_its_budget_whatever_the_names(memory):
     rng, sketch, counts = random.Random(memory), bs.FrequencySketch(memory), truth([])
@@ -124,6 +125,7 @@ def test_keys_that_cancel_do_not_cost_exactness_while_few_are_open():
     assert sketch.exact and [row.key for row in sketch.top(len(ids))] == ids[-still_open:]
 
 
+@pytest.mark.slow_unless(seed=0, loss=0.01)
 @pytest.mark.parametrize("loss", [0, 0.01])
 @pytest.mark.parametrize("seed", range(3))
 def test_what_two_stored_sketches_share_cancels(loss, seed):
@@ -168,6 +170,7 @@ def test_the_same_events_in_another_order_show_no_change():
     assert (list(ranking), ranking.stands_out, ranking.residual, ranking.unlisted) == ([], False, 0, 0)
 
 
+@pytest.mark.slow
 def test_probable_intervals_hold_whatever_the_stream():
     held = []
     for seed in range(8):
@@ -204,6 +207,7 @@ def test_keys_missing_from_the_candidates_do_not_lend_their_counts_to_others(emp
     assert ranking.unlisted >= 80 or {row.key for row in ranking} <= set(missing)
 
 
+@pytest.mark.slow_unless(method="auto")
 @pytest.mark.parametrize("method", ["auto", "pointwise", "htp"])
 def test_where_deletes_cancel_only_a_part_light_keys_are_still_ranked(method):
     stream = zipf(300_000, 100_000)

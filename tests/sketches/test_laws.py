@@ -71,6 +71,7 @@ def test_operators_and_copies_leave_their_operands_alone(empty):
     assert empty.total == 0
 
 
+@pytest.mark.slow_unless(weight=1)
 @each([*ALL, bs.Measurements(bs.matrices.Gaussian(30, 60))])
 @pytest.mark.parametrize("weight", [1, Decimal("0.25")])
 def test_a_sketch_that_is_read_merged_from_copied_or_stored_goes_on_as_if_it_were_not(empty, weight):

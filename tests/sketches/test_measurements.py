@@ -112,6 +112,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow_unless(shape="signed zipf 1.3", kind=Gaussian)
 @pytest.mark.parametrize("kind", [Gaussian, Sparse, Polynomial])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_intervals_cover_the_truth_when_x_is_not_sparse(shape, kind):
@@ -135,6 +136,7 @@ def test_a_joint_fit_is_far_narrower_than_a_key_s_own_correlation(method):
     assert joint[0].upper - joint[0].lower < (alone[0].upper - alone[0].lower) / 4
 
 
+@pytest.mark.slow
 def test_nothing_stands_out_of_a_vector_with_no_leaders():
     rankings = [measured(Gaussian(64, 500, seed), np.ones(500)).top() for seed in range(20)]
     assert sum(ranking.stands_out for ranking in rankings) <= 2
@@ -155,6 +157,7 @@ def test_a_matrix_that_cannot_tell_keys_apart_claims_nothing(matrix, method):
     assert all(row.lower <= 10 * (row.key == 321) <= row.upper for row in (*ranking, sketch.estimate(321)))
 
 
+@pytest.mark.slow_unless(kind=Gaussian)
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_second_sparse_vector_with_the_same_measurements_is_never_called_exact(kind):
     verdicts = set()
@@ -287,6 +290,7 @@ def test_a_stored_sketch_that_contradicts_itself_is_refused(description, y):
         bs.from_bytes(seal(header, arrays if y is None else arrays | {"y": y}))
 
 
+@pytest.mark.slow
 def test_a_search_that_would_take_hours_is_refused_and_candidates_get_round_it():
     sketch = bs.Measurements(bs.matrices.Gaussian(512, 2**26))
     assert sketch.estimate(5).count == 0

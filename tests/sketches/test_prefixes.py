@@ -86,6 +86,7 @@ def truly_listed(events, least):
     return listed
 
 
+@pytest.mark.slow_unless(shards=5)
 @pytest.mark.parametrize("k", [None, 7])
 @pytest.mark.parametrize("shards", [1, 5])
 def test_an_exact_sketch_gives_the_true_tree(shards, k):
@@ -114,6 +115,7 @@ def test_a_short_list_keeps_a_heavy_subnet_whose_hosts_were_listed_apart():
     assert [(row.key, row.own) for row in tree] == [("10.0.0.0/24", 62)]
 
 
+@pytest.mark.slow_unless(seed=[0, 3], shards=7)
 @pytest.mark.parametrize("shards", [1, 7])
 @pytest.mark.parametrize(("seed", "memory"), list(enumerate([1000, 4000, 12_000, 25_000, 40_000])))
 def test_a_full_sketch_lists_only_what_an_exact_count_would_and_its_bounds_hold(seed, memory, shards):

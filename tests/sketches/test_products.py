@@ -29,6 +29,7 @@ def test_exact_sketches_give_exact_products_past_64_bits(empty):
     assert empty.norm() == first.dot(empty) == (None, 0, 0, 0, True)
 
 
+@pytest.mark.slow_unless(kind="frequency")
 @pytest.mark.parametrize("kind", ROUGH)
 def test_probable_intervals_hold_and_are_of_use(kind):
     misses = 0
@@ -41,6 +42,7 @@ def test_probable_intervals_hold_and_are_of_use(kind):
     assert misses <= 1
 
 
+@pytest.mark.slow_unless(kind="frequency")
 @pytest.mark.parametrize("kind", ["frequency", "count sketch", "reversible"])
 def test_the_norm_of_a_difference_is_not_swamped_by_what_the_sides_share(kind):
     source, sink, _ = audit(0, 0.002)

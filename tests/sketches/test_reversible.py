@@ -65,6 +65,7 @@ def test_a_large_arrow_column_with_deletes_gives_the_table_of_its_sums():
     assert (sketch.table == of(truth(keys, weights)).table).all() and sketch.nbytes == 256 * 1024
 
 
+@pytest.mark.slow_unless(seed=0, loss=0.01)
 @pytest.mark.parametrize(("memory", "loss"), [("32KiB", 0), ("128KiB", 0.01)])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_difference_names_the_light_keys_that_a_sink_lost(memory, loss, seed):
@@ -76,6 +77,7 @@ def test_a_difference_names_the_light_keys_that_a_sink_lost(memory, loss, seed):
     assert max(abs(counts[key]) for key in counts.keys() - {row.key for row in ranking}) <= ranking.unlisted
 
 
+@pytest.mark.slow
 def test_probable_intervals_hold_for_keys_that_are_listed_and_for_others():
     listed, others = [], []
     for seed in range(6):
@@ -109,6 +111,7 @@ def test_a_key_whose_name_is_drowned_is_reported_without_one():
     assert ranking.unnamed[0].count == -2 and ranking.unlisted >= 2
 
 
+@pytest.mark.slow_unless(keys=300)
 @pytest.mark.parametrize("keys", [300, 3000, 100_000])
 def test_an_overloaded_sketch_invents_nothing_and_says_what_it_could_have_found(keys):
     noise, found = light(keys), 0
@@ -131,6 +134,7 @@ def test_candidates_show_through_noise_that_hides_their_spelling():
     assert list(sketch.top(50, candidates=[])) == list(sketch.top(50))
 
 
+@pytest.mark.slow_unless(shape="heavy tail")
 @pytest.mark.parametrize("shape", ["flat tail", "heavy tail", "power law"])
 def test_the_size_calculator_meets_the_l2_guarantee(shape):
     # Each size fills its table, so that rounding up to a power of two is no help.
@@ -160,6 +164,7 @@ def test_real_words_with_their_real_counts_are_spelt(data):
     assert all(row.upper - row.lower < counts["the"] / 100 for row in ranking)
 
 
+@pytest.mark.slow_unless(weight=100)
 @pytest.mark.parametrize("weight", [1, 100, 1500, 4096, 2**40])
 def test_what_it_could_have_found_is_true_where_all_keys_share_a_weight(weight):
     for seed in range(4):

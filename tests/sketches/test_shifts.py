@@ -123,6 +123,7 @@ def test_the_same_events_in_another_order_show_no_shift(empty, intervals):
     assert (keys(ranking), ranking.stands_out, ranking.exact) == ([], False, False) and ranking.unlisted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weighted", [False, True])
 def test_quiet_pairs_seldom_stand_out(weighted):
     """At the promised rate of 1 in 20, more than 5 of 30 would come once in 300 tries."""
@@ -193,6 +194,7 @@ def test_new_and_gone_keys_are_sought_among_all_names(rank):
         assert ranking.exact and ranking.unlisted == own[wanted[5]]
 
 
+@pytest.mark.slow_unless(empty=SMALL)
 @pytest.mark.parametrize("empty", [SMALL, bs.ReversibleSketch("64KiB")])
 def test_a_second_pass_settles_what_a_small_sketch_cannot(empty):
     assert (

@@ -56,6 +56,7 @@ def test_input_that_changed_between_the_passes_is_an_error():
         shortlist.ranking()
 
 
+@pytest.mark.slow_unless(side=0)
 @pytest.mark.parametrize("empty", [bs.FrequencySketch("64KiB"), bs.ReversibleSketch("32KiB")])
 @pytest.mark.parametrize("side", [0, 1])
 def test_the_keys_of_one_side_are_candidates_for_the_difference(empty, side):

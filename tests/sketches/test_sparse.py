@@ -24,6 +24,7 @@ def test_a_key_may_have_any_length():
     assert filled(bs.SparseSketch(1000), list(answer), list(answer.values())).recover() == answer
 
 
+@pytest.mark.slow_unless(capacity=[53, 309])
 @pytest.mark.parametrize("capacity", [53, 309, 1333])
 def test_it_decodes_at_its_full_capacity(capacity):
     # These are the largest capacities of their widths. Each seed fails with probability 0.003 or less.
@@ -31,6 +32,7 @@ def test_it_decodes_at_its_full_capacity(capacity):
         assert len(filled(bs.SparseSketch(capacity, seed), range(capacity)).recover()) == capacity
 
 
+@pytest.mark.slow_unless(count=[150, 1000])
 @pytest.mark.parametrize("count", [150, 1000, 30_000])
 def test_too_many_keys_give_an_error_with_a_capacity_that_works(count):
     with pytest.raises(bs.NotSparseError, match="capacity of 50 is too small") as caught:

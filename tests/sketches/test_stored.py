@@ -176,6 +176,7 @@ def test_a_pickle_is_not_a_stored_sketch():
         bs.from_bytes(pickle.dumps(example("frequency")))
 
 
+@pytest.mark.slow_unless(name=[name for name in EMPTY if name != "reversible"])
 @pytest.mark.parametrize("name", EMPTY)
 def test_fuzzed_content_under_a_good_checksum_loads_or_is_a_sketch_error(name):
     rng, data, refused = random.Random(name), example(name).to_bytes(), 0

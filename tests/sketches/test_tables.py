@@ -101,6 +101,7 @@ def test_the_fit_finds_a_sparse_vector_among_many_more_candidates_than_cells():
     } == x
 
 
+@pytest.mark.slow_unless(table=bs.CountSketch, method="auto")
 @pytest.mark.parametrize("method", ["auto", "pointwise", "htp"])
 @pytest.mark.parametrize("table", [bs.CountSketch, bs.CountMedian, bs.CountMin])
 def test_probable_intervals_cover_the_truth(table, method):
@@ -116,6 +117,7 @@ def test_probable_intervals_cover_the_truth(table, method):
     assert len(held) == 600 and sum(held) >= 0.93 * 600
 
 
+@pytest.mark.slow_unless(width=32)
 @pytest.mark.parametrize("table", [bs.CountSketch, bs.CountMedian])
 @pytest.mark.parametrize(
     ("width", "depth", "k", "n", "exponent"),
@@ -133,6 +135,7 @@ def test_probable_intervals_cover_the_truth_when_candidates_swamp_the_table(
     assert len(held) >= 50 and np.mean(held) >= 0.93
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", [bs.CountSketch, bs.CountMin])
 def test_basis_pursuit_settles_on_a_default_table_with_a_long_tail(table):
     x = 10**6 // np.arange(1, 100_001)
@@ -141,6 +144,7 @@ def test_basis_pursuit_settles_on_a_default_table_with_a_long_tail(table):
     assert all(row.count == pytest.approx(x[row.key], rel=0.02) for row in ranking)
 
 
+@pytest.mark.slow_unless(depth=5)
 @pytest.mark.parametrize("table", [bs.CountSketch, bs.CountMedian, bs.CountMin])
 @pytest.mark.parametrize("depth", [1, 2, 5])
 def test_estimates_from_a_wide_table_cover_the_truth_without_much_to_spare(table, depth):

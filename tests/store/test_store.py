@@ -51,6 +51,7 @@ def opened(monkeypatch):
     return names
 
 
+@pytest.mark.slow
 def test_any_range_is_the_plain_count_before_and_after_a_roll_up_and_opens_few_files(store, opened):
     draw = random.Random(0)
     events = [(minute, draw.choice("abcde")) for minute in sorted(draw.sample(range(3 * 1440), 400))]
@@ -141,6 +142,7 @@ def test_writers_readers_and_roll_ups_may_all_work_at_once(store):
     assert held(store) == {"first": 1, **dict.fromkeys("wxyz", 29)}
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_moment_leaves_a_readable_store_and_no_scraps(tmp_path):
     script = (
         "import sys, itertools, beam_sketch as bs; store, s = bs.Store(sys.argv[1]), bs.FrequencySketch()\n"

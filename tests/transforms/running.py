@@ -12,8 +12,8 @@ from apache_beam.utils.windowed_value import PaneInfoTiming
 
 import beam_sketch as bs
 
-# Every worker here is a thread, so it shares this with the test.
-_SEEN = {}
+# Every worker here is a thread, so it shares these with the test.
+_GIVEN, _SEEN = {}, {}
 # The path of a Prism that takes the place of the local runners. `.ci/prism` sets it, in a private network.
 PRISM = os.environ.get("BEAM_SKETCH_TEST_PRISM")
 WORKERS = ["--direct_num_workers=3"]
@@ -84,6 +84,18 @@ def values(build, *flags):
 def only(build, *flags):
     (value,) = values(build, *flags)
     return value
+
+
+def bulk(job, elements, label="Bulk"):
+    """As `Create`, for megabytes. `Create` puts its elements in the graph, which Beam compresses many times."""
+    token, kind = uuid.uuid4().hex, beam.Create(elements).get_output_type()
+    _GIVEN[token] = elements
+    places = job | label >> beam.Create(range(len(elements)))
+    return places | f"Fetch{label}" >> beam.Map(_fetch, token).with_output_types(kind)
+
+
+def _fetch(place, token):
+    return _GIVEN[token][place]
 
 
 def stamped(job, events, label="Events"):

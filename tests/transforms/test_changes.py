@@ -7,11 +7,15 @@ from apache_beam.transforms.window import FixedWindows
 
 import beam_sketch as bs
 from tests.streams import audit, filled
-from tests.transforms.running import PRISM, WORKERS, counts, only, panes, pipeline, stamped
+from tests.transforms.running import PRISM, WORKERS, bulk, counts, only, panes, pipeline, stamped
 
 
 def sides(p, before, after):
     return p | "Before" >> beam.Create(before), p | "After" >> beam.Create(after)
+
+
+def large_sides(p, before, after):
+    return bulk(p, before, "Before"), bulk(p, after, "After")
 
 
 @pytest.mark.parametrize("arguments", [{}, {"exact": True}, {"fanout": 2}])
@@ -38,7 +42,7 @@ def test_the_second_pass_finds_changes_that_no_summary_kept():
     after = [bs.Batch(part) for part in np.array_split(np.r_[list(planted) * 8, steady], 5)] + list(planted)
 
     def build(p):
-        inputs, sketch = sides(p, before, after), bs.FrequencySketch("16KiB")
+        inputs, sketch = large_sides(p, before, after), bs.FrequencySketch("16KiB")
         return inputs | "Once" >> bs.Changes(5, sketch), inputs | "Twice" >> bs.Changes(5, sketch, exact=True)
 
     (once,), (twice,) = panes(build, *WORKERS)
@@ -97,7 +101,7 @@ def test_unmatched_names_every_id_that_never_finished():
     finished = [each for number, each in enumerate(ids) if number % 500] + ["stray", "stray"]
     left = [bs.Batch(ids[start::4]) for start in range(4)]
     right = [bs.Batch(finished[100:]), *finished[:100]]
-    ranking = only(lambda p: sides(p, left, right) | bs.Unmatched(capacity=200), *WORKERS)
+    ranking = only(lambda p: large_sides(p, left, right) | bs.Unmatched(capacity=200), *WORKERS)
     assert counts(ranking) == {**Counter(ids[::500]), "stray": -2}
     assert ranking.exact
 
@@ -134,7 +138,7 @@ def test_the_second_pass_takes_a_sketch_on_one_side(log_first):
     log, stored = [bs.Batch(source[start::3]) for start in range(3)], [filled(empty, sink)]
 
     def build(p):
-        inputs = sides(p, *([log, stored] if log_first else [stored, log]))
+        inputs = large_sides(p, *([log, stored] if log_first else [stored, log]))
         return inputs | bs.Changes(50, empty, exact=True, intervals="probable")
 
     ranking = only(build, *WORKERS)
@@ -152,7 +156,8 @@ def test_a_side_that_mixes_keys_and_sketches_is_not_taken_as_counted():
 def test_reversible_sketches_name_light_changes_in_one_pass():
     source, sink, lost = audit(1, 0.002)
     batches = [[bs.Batch(each[start::3]) for start in range(3)] for each in (source, sink)]
-    ranking = only(lambda p: sides(p, *batches) | bs.Changes(30, bs.ReversibleSketch("128KiB")), *WORKERS)
+    changes = bs.Changes(30, bs.ReversibleSketch("128KiB"))
+    ranking = only(lambda p: large_sides(p, *batches) | changes, *WORKERS)
     assert lost <= counts(ranking).keys() and 1 < ranking.detectable < 60
     assert ranking.records.counted == len(source) + len(sink)
 

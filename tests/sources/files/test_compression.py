@@ -67,6 +67,7 @@ def test_text_after_the_last_member_is_an_error(kind):
         drained(opened(PACKERS[kind](SHORT) + b"appended line\n"))
 
 
+@pytest.mark.slow_unless(kind="gzip")
 @pytest.mark.parametrize("kind", ["gzip", "zstd"])
 def test_a_member_that_inflates_enormously_is_read_in_bounded_memory(kind):
     data = PACKERS[kind](b"a" * (100 << 20))

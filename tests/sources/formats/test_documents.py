@@ -91,6 +91,7 @@ def piped(text, size, **query):
     return Count().add(read_stream(Trickle(text.encode(), size), Request.of(**query), "pipe"))
 
 
+@pytest.mark.slow_unless(number=12)
 @pytest.mark.parametrize("number", [12, 2000])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_its_records_from_any_source(tmp_path, layout, number):

@@ -33,6 +33,7 @@ def journal(rng, entries):
     return "\n".join(lines) + "\n", truth, stray
 
 
+@pytest.mark.slow_unless(step=1000)
 @pytest.mark.parametrize("dress", [("\n", "\n"), ("\n", "\r\n"), ("web", "\x1b[1mweb\x1b[0m")])
 @pytest.mark.parametrize("step", [97, 1000, 10**6])
 def test_any_split_of_a_journal_gives_its_entries(tmp_path, monkeypatch, dress, step):

@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -37,6 +38,7 @@ class Keys:
         return [file.path.removeprefix(ROOT) for file in matching.find(self, ROOT + pattern)]
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     files=st.lists(
