@@ -115,19 +115,9 @@ INLINE uint32_t places_of(Text p, ptrdiff_t count, byte wanted) {
 #endif
 }
 
-INLINE int first_of(uint32_t places) {
-#ifdef __GNUC__
-    return __builtin_ctz(places);
-#else
-    int at = 0;
-    while (!(places >> at & 1)) at++;
-    return at;
-#endif
-}
-
 INLINE Text next_comma(Text p, Text end) {
     for (uint32_t places; p < end; p += LOOK)
-        if ((places = places_of(p, end - p, ','))) return p + first_of(places);
+        if ((places = places_of(p, end - p, ','))) return p + lowest_bit(places);
     return end;
 }
 
@@ -149,7 +139,7 @@ INLINE ptrdiff_t repeated_item(Text start, Text kept, Text item, Text end) {
     if (most > MAX_ITEM) most = MAX_ITEM;
     for (ptrdiff_t done = 0; done < most; done += LOOK)
         for (uint32_t lasts = places_of(item + done, most - done, kept[-1]); lasts; lasts &= lasts - 1) {
-            ptrdiff_t size = done + first_of(lasts) + 1;
+            ptrdiff_t size = done + (ptrdiff_t)lowest_bit(lasts) + 1;
             if (kept[-size] != *item || (size < kept - start && kinds[kept[-size - 1]] & LETTER)) continue;
             if (size < end - item && kinds[item[size]] & LETTER) continue;
             if (!memcmp(kept - size, item, (size_t)size) && holds_mask(item, item + size)) return size;

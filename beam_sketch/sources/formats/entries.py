@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from beam_sketch.columns.text import NO_SPANS, take
-from beam_sketch.columns.values import text_column
+from beam_sketch import kernels
+from beam_sketch.columns.text import NO_SPANS
+from beam_sketch.columns.values import from_spans, spans
 from beam_sketch.sources.formats.format import Format, Sample, Scan, Scanner
 from beam_sketch.sources.formats.heads import trimmed
 from beam_sketch.sources.formats.pasted import Pasted, uncoloured
@@ -107,7 +108,7 @@ class _Scanner:
                 for first, (name, column) in zip(earlier, columns.items(), strict=True)
             }
             try:
-                columns, records, last = unfolded(columns, records)
+                columns, records, last = unfolded(columns, records, self._fields)
             except Crowded:
                 self._open = was_open
                 raise
@@ -142,15 +143,8 @@ class _Scanner:
 
 def _continued(block: memoryview, messages: pa.Array, starts: np.ndarray, ends: np.ndarray) -> pa.Array:
     """The messages with their further lines, less the indent that those share, which follows the header's width."""
-    rows = np.flatnonzero(ends > starts)
-    if not len(rows):
+    if not (ends > starts).any():
         return messages
-    firsts = take(messages, rows).view(pa.binary()).to_pylist()
-    rests = trimmed(block, np.stack([starts[rows], ends[rows]], axis=1)).view(pa.binary()).to_pylist()
-    whole = [
-        first + rest.replace(min(re.findall(rb"\n[ \t]+", rest), key=len, default=b"\n"), b"\n")
-        for first, rest in zip(firsts, rests, strict=True)
-    ]
-    order = np.arange(len(messages))
-    order[rows] = len(messages) + np.arange(len(rows))
-    return take(pa.concat_arrays([messages, text_column(whole)]), order)
+    firsts, rests = spans(messages), spans(trimmed(block, np.stack([starts, ends], axis=1)))
+    offsets, text = kernels.load("messages").continued(firsts.offsets, firsts.data, rests.offsets, rests.data)
+    return from_spans(np.frombuffer(offsets, np.int32), text)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from beam_sketch import kernels
 from beam_sketch.columns.text import line_spans
 from beam_sketch.sources.formats.format import Format, Sample, Scan, Scanner
 
@@ -52,9 +52,11 @@ class Pasted(Format):
 
     def _cleaning(self, inner: Scanner) -> Scanner:
         def scan(block: memoryview, final: bool) -> Scan:
-            clean = memoryview(_cleaned(bytes(block), self.respaced))
+            clean = memoryview(_cleaned(block, self.respaced))
             found = inner(clean, final)
             lines, _ = line_spans(block)
+            if len(found.records) == len(lines):
+                return found._replace(records=lines, consumed=len(block))
             ends, clean_ends = (
                 np.flatnonzero(np.frombuffer(each, np.uint8) == 10) for each in (block, clean)
             )
@@ -70,12 +72,10 @@ class Pasted(Format):
 
 def uncoloured(text: bytes) -> bytes:
     """The text without a terminal's colour codes, which `grep` follows with one to clear the line."""
-    return re.sub(rb"\x1b\[[\d;]*[mK]", b"", text) if b"\x1b" in text else text
+    return _cleaned(text, False) if b"\x1b" in text else text
 
 
-def _cleaned(text: bytes, respaced: bool) -> bytes:
+def _cleaned(text: bytes | memoryview, respaced: bool) -> bytes:
     """The same lines, each where it was in the order."""
-    text = uncoloured(text)
-    if respaced:
-        text = b"\n".join([line.lstrip(b" \t") for line in text.replace(_NO_BREAK, b" ").split(b"\n")])
-    return text
+    clean: bytes = kernels.load("messages").cleaned(text, respaced)
+    return clean

@@ -62,9 +62,8 @@ class ProgramLog(Laid):
         names = {self.made_of(field)[0] for field in fields}
         if names.isdisjoint(fields_of(layout.tail)):
             layout = replace(layout, record=layout.record.removesuffix(layout.tail))
-        inner = Laid.scanner(
-            replace(self, layout=layout, whole=self.whole or self.on_later_lines(fields)), fields
-        )
+        whole = self.whole or self.on_later_lines(fields)
+        inner = Laid.scanner(replace(self, layout=layout, whole=whole), fields)
 
         def scan(block: memoryview, final: bool) -> Scan:
             found = inner(block, final)
@@ -75,7 +74,7 @@ class ProgramLog(Laid):
                 place = fields.index("message")
                 if not layout.runs_on:
                     found.columns[place] = trimmed(*spans_of(found.columns[place]))
-                elif layout.notes:
+                elif layout.notes and whole:
                     found.columns[place] = _until(found.columns[place], layout.notes)
             return found
 

@@ -143,5 +143,8 @@ class _RunningOn:
         if "message" in found:
             found["message"] = found["message"].copy()
             found["message"][:, 1] = records[:, 1]
-        columns = [(trimmed if name == "message" else gather)(block, found[name]) for name in self._names]
+        columns = [
+            trimmed(block, found[name], not self._whole) if name == "message" else gather(block, found[name])
+            for name in self._names
+        ]
         return Scan(columns, records, unparsed, consumed, newlines)
