@@ -37,6 +37,7 @@ _CLASS = r"[1-9][0-9x]x"
 _RELATIVE = (
     r"(?:now|today|yesterday|tomorrow)(?:\(\))?(?:[ /+-].*)?|.* ago|(?:last|this) \w+|[-+]?\d+ ?[dhmsw]"
 )
+_LAST_ASCII = 0x7F
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -193,18 +194,24 @@ def _equal(text: Spans, value: bytes) -> np.ndarray:
 
 
 def _search(text: Spans, pattern: str) -> np.ndarray:
-    import pyarrow.compute as pc
+    from beam_sketch.columns.regex import usual_automaton
 
-    count = len(text.present)
+    count, offsets, data = len(text.present), text.offsets, text.data
     if not count:
         return np.zeros(0, bool)
-    column = from_spans(text.offsets, text.data)
-    try:
-        column.validate(full=True)
-    except pa.ArrowInvalid:  # To RE2, even `.` does not match an invalid byte.
-        offsets, data = kernels.load("values").valid(text.offsets, text.data)
-        column = from_spans(np.frombuffer(offsets, np.int32), data)
-    found = pc.match_substring_regex(column, _bytes(pattern).decode("utf-8", "replace"))
+    if data[offsets[0] : offsets[-1]].max(initial=0) > _LAST_ASCII:  # Even `.` matches no invalid byte.
+        bounds, valid = kernels.load("values").valid(offsets, data)
+        offsets, data = np.frombuffer(bounds, np.int32), np.frombuffer(valid, np.uint8)
+    pattern = _bytes(pattern).decode("utf-8", "replace")
+    # RE2 is far quicker than the kernel's twin.
+    if kernels.kernel_name() == "native" and (automaton := usual_automaton(pattern)):
+        rows = np.column_stack([offsets[:-1], offsets[1:]])
+        matches, undecided = kernels.load("search").groups(data, rows, automaton, b"\0")
+        if not undecided:
+            return np.frombuffer(matches, np.int32)[::2] >= 0
+    import pyarrow.compute as pc
+
+    found = pc.match_substring_regex(from_spans(offsets, data), pattern)
     return bits(found.buffers()[1], found.offset, count)
 
 

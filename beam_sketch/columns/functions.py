@@ -55,6 +55,9 @@ def _lowered(column: pa.Array) -> pa.Array:
     lowered = from_spans(offsets, data + capitals * np.uint8(ord("a") - ord("A")), text.present)
     if data.max(initial=0) <= _LAST_ASCII:
         return lowered
+    wide = data[data > _LAST_ASCII].tobytes().decode(errors="ignore")
+    if wide.lower() == wide:
+        return lowered
     rows = np.flatnonzero(text.present & (offsets[1:] > offsets[:-1]))
     rows = rows[np.maximum.reduceat(data, offsets[rows]) > _LAST_ASCII]
     return replaced(lowered, rows, _lowered_by_unicode(spans(take(lowered, rows))))

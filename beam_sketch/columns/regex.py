@@ -37,7 +37,7 @@ class Pattern:
         """Checks the expression."""
         if not isinstance(text, str) or not text:
             raise SketchError(f"`regex=` takes a regular expression as text, not {text!r}.")
-        if _automaton(text):
+        if usual_automaton(text):
             return cls(text, parsed(text).names)
         from beam_sketch.columns import re2
 
@@ -46,7 +46,7 @@ class Pattern:
     def groups(self, block: Any, records: np.ndarray, wanted: Sequence[int]) -> list[pa.Array]:
         """The columns of these groups, null where a record does not match. Group 0 is the whole match."""
         # RE2 is far quicker than the kernel's twin.
-        automaton = _automaton(self.text) if kernels.kernel_name() == "native" else None
+        automaton = usual_automaton(self.text) if kernels.kernel_name() == "native" else None
         if automaton is None:
             return self._by_re2(block, records, wanted)
         records = np.ascontiguousarray(records, np.int32)
@@ -67,7 +67,7 @@ class Pattern:
 
 
 @lru_cache(maxsize=32)
-def _automaton(text: str) -> Automaton | None:
+def usual_automaton(text: str) -> Automaton | None:
     try:
         return automaton_of(parsed(text))
     except Unusual:

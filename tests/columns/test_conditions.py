@@ -107,3 +107,9 @@ def test_a_number_with_a_unit_is_not_quietly_dropped_by_an_ordering():
     with pytest.raises(SketchError, match="'18ms' has a unit"):
         kept("took>10", ["5", "18ms"])
     assert kept("took!=5", ["5", "18ms"]) == ["18ms"]
+
+
+def test_a_search_takes_long_rows_and_invalid_bytes_beside_ordinary_ones():
+    values = [b"caf\xe9", b"cafe", b"caf", b"caf\xe2\x82", "café".encode(), b""]
+    assert kept("v~caf.$", values) == [b"caf\xe9", b"cafe", b"caf\xe2\x82", "café".encode()]
+    assert kept("v~caf.$", [b"x" * 70_000 + b"caf\xff", b"caf"]) == [b"x" * 70_000 + b"caf\xff"]

@@ -385,5 +385,6 @@ assert not {"pandas", "pyarrow.compute"} & set(sys.modules)
 
 def test_lower_takes_each_row_apart_from_its_neighbours():
     values = ["ΟΔΟΣ", "Σ", "AΣ\nΣA", None, "İ\n", "", "plain", "\u212a", "É\udcc3", "\udca9Ⱥ"]
+    assert texts_of(parse_call("lower(x)").apply(column(["Café", "東京"]))) == ["café", "東京"]
     lowered = texts_of(parse_call("lower(x)").apply(column(values)))
     assert lowered == [value and value.lower() for value in values]

@@ -279,10 +279,7 @@ INLINE size_t finish(byte *to, const Buffer *out, Text p, Text end) {
     return count;
 }
 
-#ifdef VECTORS
-AVX2
-#endif
-APART size_t finish_widely(byte *to, const Buffer *out, Text p, Text end) { return finish(to, out, p, end); }
+AVX2 APART size_t finish_widely(byte *to, const Buffer *out, Text p, Text end) { return finish(to, out, p, end); }
 
 KERNEL(records) {
     Py_buffer *block = hold_view(held);

@@ -171,10 +171,17 @@ APART Weight read_weight(Text p, Text end, byte mark) {
     return (Weight){sign * (int64_t)whole, sign * millionths, number.flags};
 }
 
-/* Whether the text is a few digits alone, as most is. */
-INLINE bool read_count(Text p, Text end, int64_t *count) {
-    if (p == end || end - p > SAFE_DIGITS) return false;
-    for (*count = 0; p < end && is_digit(*p); p++) *count = 10 * *count + (*p - '0');
+/* The short way for what most text is: a few digits, and perhaps the field's mark and up to six more. */
+INLINE bool read_usual(Text p, Text end, byte mark, Weight *weight) {
+    static const int32_t units[PLACES + 1] = {0, 100000, 10000, 1000, 100, 10, 1};
+    if (p == end || end - p > SAFE_DIGITS || !is_digit(*p)) return false;
+    *weight = (Weight){0};
+    for (; p < end && is_digit(*p); p++) weight->whole = 10 * weight->whole + (*p - '0');
+    if (p == end) return true;
+    const ptrdiff_t places = end - p - 1;
+    if (places > PLACES || !is_point(*p) || (*p != mark && (mark || places == GROUP))) return false;
+    for (p++; p < end && is_digit(*p); p++) weight->millionths = 10 * weight->millionths + (*p - '0');
+    weight->millionths *= units[places];
     return p == end;
 }
 
@@ -190,8 +197,8 @@ KERNEL(weights) {
     Py_BEGIN_ALLOW_THREADS
     for (size_t row = 0; row < rows; row++) {
         Text p = (Text)data->buf + row_at(offsets, row).start, end = (Text)data->buf + row_at(offsets, row).end;
-        Weight weight = {0};
-        if (!read_count(p, end, &weight.whole)) weight = read_weight(p, end, mark);
+        Weight weight;
+        if (!read_usual(p, end, mark, &weight)) weight = read_weight(p, end, mark);
         memcpy(wholes + row * sizeof weight.whole, &weight.whole, sizeof weight.whole);
         memcpy(millionths + row * sizeof weight.millionths, &weight.millionths, sizeof weight.millionths);
         flags[row] = (byte)weight.flags;
@@ -201,6 +208,9 @@ KERNEL(weights) {
 }
 
 /* Comparisons */
+
+/* The sign of a - b. */
+INLINE int sign_of(int64_t a, int64_t b) { return (a > b) - (a < b); }
 
 APART int compare_text(Text p, Text end, byte mark, const Number *other) {
     Number number;
@@ -213,7 +223,7 @@ APART int compare_text(Text p, Text end, byte mark, const Number *other) {
     for (int place = 0; !difference && place < number.count && place < other->count; place++)
         difference = number.digits[place] - other->digits[place];
     if (!difference) difference = number.count - other->count;
-    return ((difference > 0) - (difference < 0)) * (number.negative ? -1 : 1);
+    return sign_of(difference, 0) * (number.negative ? -1 : 1);
 }
 
 KERNEL(compare) {
@@ -227,16 +237,14 @@ KERNEL(compare) {
     PyObject *result = room_for_rows(offsets, data, 1);
     if (!result) return NULL;
     int8_t *verdicts = (int8_t *)PyByteArray_AsString(result);
-    /* A count lies on the same side of the other number as of its whole part, or else is that whole part. */
     const Weight near = read_weight(text, text + size, '.');
     const bool exact = !(near.flags & (ROUNDED | TOO_LARGE));
-    const int tie = (near.millionths < 0) - (near.millionths > 0);
     Py_BEGIN_ALLOW_THREADS
     for (size_t row = 0, rows = rows_in(offsets); row < rows; row++) {
         Text p = (Text)data->buf + row_at(offsets, row).start, end = (Text)data->buf + row_at(offsets, row).end;
-        int64_t count;
-        if (exact && read_count(p, end, &count))
-            verdicts[row] = (int8_t)((count > near.whole) - (count < near.whole) + tie * (count == near.whole));
+        Weight own;
+        if (exact && read_usual(p, end, mark, &own))
+            verdicts[row] = (int8_t)sign_of(2 * sign_of(own.whole, near.whole), sign_of(near.millionths, own.millionths));
         else verdicts[row] = (int8_t)compare_text(p, end, mark, &other);
     }
     Py_END_ALLOW_THREADS

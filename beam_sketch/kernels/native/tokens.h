@@ -63,7 +63,7 @@ INLINE Text next_stop(const Block *block MAYBE_UNUSED, Text p) {
     for (size_t at = (size_t)(p - block->base);; p += 64 - at % 8, at += 64 - at % 8) {
         uint64_t marks;
         memcpy(&marks, block->stops + at / 8, sizeof marks);
-        if (marks >>= at % 8) return p + (unsigned)__builtin_ctzll(marks);
+        if (marks >>= at % 8) return p + lowest_bit(marks);
     }
 #else
     while (!is_stop(*p)) p++;
