@@ -17,6 +17,7 @@ from beam_sketch.sketches.loading import looks_stored
 from beam_sketch.sketches.placing import loaded
 from beam_sketch.sketches.sketch import Sketch
 from beam_sketch.sources.files.finding import STORAGE, LogFile, Storage, find_logs
+from beam_sketch.sources.files.local import signature
 from beam_sketch.sources.files.storage import concurrently
 from beam_sketch.sources.files.streams import Tap, read_stream
 from beam_sketch.sources.request import Request
@@ -65,8 +66,7 @@ def find_inputs(patterns: Sequence[str], storage: Storage = STORAGE) -> Inputs:
         notes.append("Standard input is named more than once, and is read once.")
 
     def is_stored(file: LogFile) -> bool:
-        with closing(storage.open(file)) as raw:
-            return looks_stored(raw.read(_SIGNATURE_BYTES))
+        return looks_stored(signature(file, storage))
 
     inputs.pipes.extend(file for file in files if file.size is None)
     files = [file for file in files if file.size is not None]

@@ -16,6 +16,7 @@ from typing import NamedTuple
 from beam_sketch.columns.batches import Chunk
 from beam_sketch.columns.rejects import held_bytes
 from beam_sketch.model.records import Records
+from beam_sketch.sources.files.bundles import bundled
 from beam_sketch.sources.files.plan import Plan
 from beam_sketch.sources.files.reader import Log, check_parsed, line_number, open_log
 
@@ -87,7 +88,7 @@ def scan_ranges(
 def ranges_of(plans: Sequence[Plan]) -> list[Range]:
     """All of the files, in order."""
     ranges = []
-    for plan in plans:
+    for plan in bundled(plans):
         # A Parquet range is as large as its row groups, so it is read a few chunks at a time instead.
         whole = not plan.splittable or (plan.reading and not plan.reading.format.has_lines)
         cuts = () if whole else range(RANGE_BYTES, plan.file.size or 0, RANGE_BYTES)

@@ -70,7 +70,7 @@ def shards_of(ranges: Sequence[Range], request: Request, empties: Sequence[Summa
 
     def number(part: Range) -> int:
         nonlocal before
-        middle, before = before + part.nbytes // 2, before + part.nbytes
+        middle, before = before + part.plan.middle(part.start, part.nbytes), before + part.nbytes
         return min(middle * count // total, count - 1)
 
     return [list(run) for _, run in groupby(ranges, number)]

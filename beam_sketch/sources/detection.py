@@ -31,6 +31,23 @@ def choose_reading(sample: Sample, request: Request, stream: bool = False) -> Re
     ours = STAND_INS if sample.complete else ("pattern",)
     if stream and request.may_stand_in and any(field.lower() in ours for field in reading.unseen):
         reading = _likeliest(sample, request._replace(stand_ins=True))
+    return settled(sample, request, reading)
+
+
+def first_reading(sample: Sample, request: Request) -> tuple[Format | None, Reading | None]:
+    """The likeliest format, and the reading before it is `settled`, if no other format has a say in that."""
+    format = next(candidate_formats(sample, request), None) if needs_format(request) else Lines()
+    if format is None or (format.name == "syslog" and _wants_the_usual(request)):
+        return format, None
+    try:
+        reading = reading_in(_narrowed(format, request), request, sample.name)
+    except UnknownField:
+        return format, None
+    return format, None if reading.unseen else reading
+
+
+def settled(sample: Sample, request: Request, reading: Reading) -> Reading:
+    """The reading with what the sample's own values show. It is the same object if there is nothing to learn."""
     if reading.by_line:
         reading = replace(reading, head=sample.text[: reading.format.body])
     if reading.clock is None and None not in reading.marks.values():
@@ -44,16 +61,25 @@ def choose_reading(sample: Sample, request: Request, stream: bool = False) -> Re
     return with_settled_marks(with_settled_clock(reading, [block]), block)
 
 
-def _likeliest(sample: Sample, request: Request) -> Reading:
-    if not (
+def needs_format(request: Request) -> bool:
+    """Whether the request looks at anything but whole lines."""
+    return bool(
         request.hints.format
         or request.fields
         or request.needs_times
         or request.timing.spanned
         or request.wide
-    ):
+    )
+
+
+def _wants_the_usual(request: Request) -> bool:
+    return not request.fields and any(query.wide == "all" for query in request.queries)
+
+
+def _likeliest(sample: Sample, request: Request) -> Reading:
+    if not needs_format(request):
         return reading_in(Lines(), request, sample.name)
-    if not request.fields and any(query.wide == "all" for query in request.queries):
+    if _wants_the_usual(request):
         with suppress(UnknownField):  # It may lack a time that another has.
             return reading_in(usual_format(sample, request), request, sample.name)
     first_error = fallback = None
@@ -128,20 +154,27 @@ def source_conditions(request: Request) -> tuple[Condition, ...]:
     return tuple(each for each in shared if all(each in query.where for query in request.queries))
 
 
+def with_hints(sample: Sample, request: Request) -> Sample:
+    """The sample, with what the request says about its format."""
+    hints = request.hints
+    return replace(
+        sample,
+        asked=tuple(name for name in request.fields if isinstance(name, str) and not name.isdigit()),
+        format=hints.format or ("csv" if hints.delimiter else None),
+        delimiter=hints.delimiter,
+        conditions=source_conditions(request),
+    )
+
+
 def candidate_formats(sample: Sample, request: Request) -> Iterator[Format]:
     """The formats that the sample may be in, likeliest first."""
-    hints = request.hints
-    if hints.format == "parquet":
+    if request.hints.format == "parquet":
         raise SketchError(f"{sample.name} is not a Parquet file. Leave out `format=` to detect what it is.")
-    chosen = hints.format or ("csv" if hints.delimiter else None)
-    asked = tuple(name for name in request.fields if isinstance(name, str) and not name.isdigit())
-    conditions = source_conditions(request)
-    yield from layered_formats(
-        replace(sample, asked=asked, format=chosen, delimiter=hints.delimiter, conditions=conditions)
-    )
-    if chosen is None:
+    hinted = with_hints(sample, request)
+    yield from layered_formats(hinted)
+    if hinted.format is None:
         # A table of one column, or with no rows, shows itself only by having the field that was asked for.
         try:
-            yield from matching_formats(replace(sample, asked=asked, format="csv"))
+            yield from matching_formats(replace(sample, asked=hinted.asked, format="csv"))
         except SketchError:
             return

@@ -47,6 +47,8 @@ _BINARY_KINDS = (
     (0, b"\xff\xd8\xff", "an image). Name a log instead"),
     (0, b"%PDF-", "a PDF document). Name a log instead"),
 )
+_PRINTABLE_MAGIC = (b"BZh", *(magic for _, magic, _ in _BINARY_KINDS))
+_UNUSUAL = bytes(set(range(0x20)) - set(b"\t\n\r"))
 
 
 class Text:
@@ -133,6 +135,16 @@ class Text:
 def open_text(raw: BinaryIO, name: str, size: int | None) -> Text:
     """The text in `raw`, which is at its start. `size` is the pinned length, or None for a pipe."""
     return Text(raw, name, size)
+
+
+def is_plain_text(data: bytes) -> bool:
+    """Whether this is surely text as it stands, with no control codes, and with lines that end in LF or CRLF."""
+    return (
+        data[:1].isascii()
+        and not data.startswith(_PRINTABLE_MAGIC)
+        and len(data.translate(None, _UNUSUAL)) == len(data) > 0
+        and (b"\r" not in data or data.count(b"\r") == data.count(b"\r\n"))
+    )
 
 
 def _undecided(head: bytes) -> bool:

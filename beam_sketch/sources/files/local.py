@@ -7,15 +7,18 @@ import io
 import os
 import stat
 import zlib
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO
 
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sketches.atomic import write_atomically
-from beam_sketch.sources.files.storage import LogFile, shrank, vanished
+from beam_sketch.sources.files.storage import LogFile, Storage, shrank, vanished
 from beam_sketch.sources.files.walking import paths_of
 
 _FINGERPRINT_BYTES = 1024
+_SIGNATURE_BYTES = 8
+_READING = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +29,7 @@ class _Inode:
     number: int
     head: int = field(compare=False)
     tail: int = field(compare=False)
+    start: bytes = field(compare=False)  # The first few bytes, which tell a log from a sketch.
 
 
 class _Watched(io.FileIO):
@@ -47,20 +51,10 @@ class _Watched(io.FileIO):
 
     def check(self) -> None:
         """Refuses a file that no longer holds what was pinned. It may have grown."""
-        path, size, then = self._file.path, self._file.size or 0, self._file.identity
-        now = _inode(self, size)
-        if os.fstat(self.fileno()).st_size < size:
-            raise shrank(path)
-        # The device is left out, because each machine numbers a shared mount in its own way.
-        if isinstance(then, _Inode) and (then.number, then.head, then.tail) != (
-            now.number,
-            now.head,
-            now.tail,
-        ):
-            raise SketchError(
-                f"{path}: the file was replaced while it was being read, as rotation does. "
-                "Run again, or count a copy."
-            )
+        place = self.tell()
+        ends = _ends(self.fileno(), self._file.size or 0)
+        self.seek(place)
+        _check(self._file, os.fstat(self.fileno()), *ends)
 
 
 class LocalStorage:
@@ -132,26 +126,68 @@ class LocalStorage:
 LOCAL = LocalStorage()
 
 
+def whole(file: LogFile) -> bytes:
+    """All that was pinned of a small file, in one read. Refuses it as `open` does."""
+    try:
+        handle = os.open(file.path, _READING)
+        try:
+            data, status = os.read(handle, file.size or 0), os.fstat(handle)
+        finally:
+            os.close(handle)
+    except FileNotFoundError as error:
+        raise vanished(file.path) from error
+    except OSError as error:
+        raise _unreadable(file.path, error) from error
+    if len(data) != file.size:
+        raise shrank(file.path)
+    _check(file, status, data[:_FINGERPRINT_BYTES], data[-_FINGERPRINT_BYTES:])
+    return data
+
+
+def signature(file: LogFile, storage: Storage) -> bytes:
+    """A file's first 8 bytes. A local one's were read as it was pinned."""
+    if isinstance(file.identity, _Inode):
+        return file.identity.start
+    with closing(storage.open(file)) as raw:
+        return raw.read(_SIGNATURE_BYTES)
+
+
 def _pin(path: str) -> LogFile:
     status = os.stat(path)
-    stream = LogFile(path, None, (status.st_dev, status.st_ino))
-    if path == "/dev/stdin" or not stat.S_ISREG(status.st_mode):
-        return stream
-    with open(path, "rb", buffering=0) as raw:
-        has_bytes = bool(raw.read(1))
-        status = os.fstat(raw.fileno())
-        if has_bytes and not status.st_size:  # As under /proc, where files claim to be empty.
-            return stream
-        return LogFile(path, status.st_size, _inode(raw, status.st_size), status.st_mtime)
+    if path != "/dev/stdin" and stat.S_ISREG(status.st_mode):
+        handle = os.open(path, _READING)
+        try:
+            status = os.fstat(handle)
+            # Under /proc, files claim to be empty.
+            if status.st_size or not os.read(handle, 1):
+                head, tail = _ends(handle, status.st_size)
+                sums = zlib.crc32(head), zlib.crc32(tail)
+                inode = _Inode(status.st_dev, status.st_ino, *sums, head[:_SIGNATURE_BYTES])
+                return LogFile(path, status.st_size, inode, status.st_mtime)
+        finally:
+            os.close(handle)
+    return LogFile(path, None, (status.st_dev, status.st_ino))
 
 
-def _inode(raw: io.FileIO, size: int) -> _Inode:
-    status, place, length, sums = os.fstat(raw.fileno()), raw.tell(), min(size, _FINGERPRINT_BYTES), []
-    for start in (0, size - length):
-        raw.seek(start)
-        sums.append(zlib.crc32(os.read(raw.fileno(), length)))
-    raw.seek(place)
-    return _Inode(status.st_dev, status.st_ino, *sums)
+def _ends(handle: int, size: int) -> tuple[bytes, bytes]:
+    """The first and the last bytes. It moves the file's position."""
+    length = min(size, _FINGERPRINT_BYTES)
+    os.lseek(handle, 0, os.SEEK_SET)
+    head = os.read(handle, length)
+    os.lseek(handle, size - length, os.SEEK_SET)
+    return head, os.read(handle, length)
+
+
+def _check(file: LogFile, status: os.stat_result, head: bytes, tail: bytes) -> None:
+    if status.st_size < (file.size or 0):
+        raise shrank(file.path)
+    # The device is left out, because each machine numbers a shared mount in its own way.
+    then, now = file.identity, (status.st_ino, zlib.crc32(head), zlib.crc32(tail))
+    if isinstance(then, _Inode) and (then.number, then.head, then.tail) != now:
+        raise SketchError(
+            f"{file.path}: the file was replaced while it was being read, as rotation does. "
+            "Run again, or count a copy."
+        )
 
 
 def _refuse_folder(path: str, error: OSError) -> None:

@@ -18,11 +18,14 @@ from beam_sketch.sources.files.encoding import open_text
 from beam_sketch.sources.files.finding import STORAGE, LogFile, Storage
 from beam_sketch.sources.files.latecomers import reading_of_chosen
 from beam_sketch.sources.files.seams import Seams
+from beam_sketch.sources.files.small import Readings, is_small, small_text
 from beam_sketch.sources.files.storage import concurrently
 from beam_sketch.sources.formats.format import Format, Sample
 from beam_sketch.sources.request import STAND_INS, Request
 from beam_sketch.sources.selection import Reading, field_names, or_stand_ins, reading_in, unknown_field
 from beam_sketch.sources.settling import with_settled_clock
+
+_MANY_FILES = 64  # Fewer are detected in less time than it takes to prepare for glances.
 
 Mapper = Callable[[Callable[[LogFile], "Plan"], Sequence[LogFile]], Iterable["Plan"]]
 
@@ -38,6 +41,8 @@ class Plan:
         cr_ends: Whether lines end in a lone CR.
         now: The time near which a timestamp with no year is taken to lie.
         seams: Where ranges start, if only a scan can show that.
+        plain_bytes: The length of a small text of which each line is known to be a record, or else 0.
+        members: The plans of a bundle of such files, for which `file` only stands.
     """
 
     file: LogFile
@@ -48,12 +53,18 @@ class Plan:
     cr_ends: bool = False
     now: float = 0.0
     seams: Seams | None = dataclasses.field(default=None, compare=False)
+    plain_bytes: int = 0
+    members: tuple[Plan, ...] = ()
 
     @property
     def splittable(self) -> bool:
         """Whether ranges of the file can be read apart."""
         anywhere = self.seekable and self.reading is not None and self.reading.format.splittable
         return anywhere or self.seams is not None
+
+    def middle(self, start: int, length: int) -> int:
+        """How far past a range's start lies the middle of what is best read in order: with seams, the whole file."""
+        return (self.file.size or 0) // 2 - start if self.seams else length // 2
 
     def within(self, start: int, stop: int) -> Plan:
         """The plan for a worker that reads only this stretch."""
@@ -77,7 +88,12 @@ def plan_logs(
     Where records name their own fields, as in JSON Lines, a field is unknown only if no file has it. That is
     not judged without `check_fields`, for files that more will follow.
     """
-    plans = list(each(lambda file: plan_file(file, request, storage), files))
+    readings = Readings(request) if sum(map(is_small, files)) >= _MANY_FILES else None
+
+    def planned(file: LogFile) -> Plan:
+        return (readings and _at_a_glance(file, request, readings)) or plan_file(file, request, storage)
+
+    plans = list(each(planned, files))
     read = [(plan, plan.reading) for plan in plans if plan.reading]
     for field in dict.fromkeys(field for _, reading in read for field in reading.unseen):
         ours = field.lower() in STAND_INS and not request.stand_ins
@@ -97,7 +113,14 @@ def plan_logs(
         return plans
     # Files that are named together may differ in their delimiters, and those still to come may have any.
     allowed = found if check_fields else frozenset()
-    return [replace(plan, reading=plan.reading and plan.reading.among(allowed)) for plan in plans]
+    return _changed(plans, lambda reading: reading.among(allowed))
+
+
+def _changed(plans: list[Plan], change: Callable[[Reading], Reading]) -> list[Plan]:
+    """Files that shared a reading go on sharing one."""
+    readings = {id(plan.reading): plan.reading for plan in plans}
+    changed = {key: reading and change(reading) for key, reading in readings.items()}
+    return [replace(plan, reading=changed[id(plan.reading)]) for plan in plans]
 
 
 def _without_refuted_guesses(plans: list[Plan]) -> list[Plan]:
@@ -110,11 +133,14 @@ def _without_refuted_guesses(plans: list[Plan]) -> list[Plan]:
         refuted = [place for place in commas if isinstance(reading.marks.get(place), Guess)]
         return replace(reading, marks=reading.marks | dict.fromkeys(refuted))
 
-    return (
-        [replace(plan, reading=plan.reading and unguessed(plan.reading)) for plan in plans]
-        if commas
-        else plans
-    )
+    return _changed(plans, unguessed) if commas else plans
+
+
+def _at_a_glance(file: LogFile, request: Request, readings: Readings) -> Plan | None:
+    text, packed = (is_small(file) and small_text(file)) or (b"", False)
+    reading = readings.of(text, file.path) if text else None
+    now = time.time() if file.modified is None else file.modified
+    return reading and Plan(file, request, reading, not packed, now=now, plain_bytes=len(text))
 
 
 def plan_file(file: LogFile, request: Request, storage: Storage) -> Plan:

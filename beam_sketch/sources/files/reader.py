@@ -14,6 +14,7 @@ from beam_sketch.model.errors import SketchError
 from beam_sketch.model.records import Records
 from beam_sketch.sources.extraction import Extractor
 from beam_sketch.sources.files.blocks import BLOCK_BYTES, Block, Cutter, Refusal
+from beam_sketch.sources.files.bundles import read_bundle
 from beam_sketch.sources.files.documents import DocumentCutter, is_document, with_byte
 from beam_sketch.sources.files.encoding import open_text
 from beam_sketch.sources.files.finding import STORAGE, Storage
@@ -148,9 +149,29 @@ class Log:
             yield Chunk(nbytes=stop - start)
 
 
+class _Bundle(Log):
+    """Small files that are read together. Each is open only while it is read."""
+
+    def __init__(self, plan: Plan, storage: Storage) -> None:
+        self._plan, self._storage = plan, storage
+
+    def read(self, start: int = 0, stop: int | None = None, numbered: bool = False) -> Iterator[Chunk]:
+        if start:
+            return
+        if chunk := read_bundle(self._plan):
+            yield chunk
+            return
+        for member in self._plan.members:
+            with open_log(member, self._storage) as log:
+                yield from log.read()
+
+
 @contextmanager
 def open_log(plan: Plan, storage: Storage = STORAGE) -> Iterator[Log]:
     """Opens the file that was planned. Refuses it if it has since gone, shrunk or been replaced."""
+    if plan.members:
+        yield _Bundle(plan, storage)
+        return
     with closing(storage.open(plan.file)) as raw:
         yield Log(plan, raw, storage)
 

@@ -55,8 +55,11 @@ class Delimited(Format):
     @classmethod
     def detect(cls, sample: Sample) -> Format | None:
         table = find_table(sample)
-        if table is None:
-            return None
+        return None if table is None else cls.of(table, sample)
+
+    @classmethod
+    def of(cls, table: Layout, sample: Sample) -> Delimited:
+        """The format of a table that was found in the sample."""
         header = table.header
         names = _names(header.cells) if header else {}
         width = len(header.cells) if header else max((len(row.cells) for row in table.rows), default=1)

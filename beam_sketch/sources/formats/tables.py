@@ -86,6 +86,17 @@ def find_table(sample: Sample) -> Layout | None:
     return best
 
 
+def table_under(sample: Sample, delimiter: str) -> Layout:
+    """The layout whose header is the first row, with only the rows that it takes to have a value in each column."""
+    rows = _rows(sample, 0, delimiter)
+    header, telling = next(rows), []
+    empty = list(range(len(header.cells)))
+    while empty and (row := next(rows, None)):
+        telling.append(row)
+        empty = [place for place in empty if not row.cell(place)]
+    return Layout(delimiter, header, telling, header.end)
+
+
 def name_of(cell: str) -> str:
     """A header cell as a field's name: on one line, and without the `#` that makes a header a comment."""
     name = " ".join(cell.split())

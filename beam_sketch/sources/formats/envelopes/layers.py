@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _JUDGED_LINES = 100
 _SEARCHED_BYTES = 128 << 10
-_LOG_FILE = (
+LOG_FILE = (
     rb"(?:.*[._-](?:log|txt|jsonl?|ndjson|out|err)|(?:.*/)?(?:syslog|messages)|.*/logs?/.+)"
     rb"(?:[._-]\d[\dT._-]*)?(?:\.(?:gz|bz2|xz|zst))?"
 )
@@ -174,7 +174,7 @@ def _named_as_containers(heads: Heads, lines: int) -> bool:
 
 
 def _named_as_logs(heads: Heads, lines: int) -> bool:
-    return len(heads) * 2 > lines and _most([re.fullmatch(_LOG_FILE, head[1][-200:]) for head in heads])
+    return len(heads) * 2 > lines and _most([re.fullmatch(LOG_FILE, head[1][-200:]) for head in heads])
 
 
 def _numbered_by_grep(heads: Heads, lines: int) -> bool:
