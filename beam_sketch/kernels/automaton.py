@@ -8,6 +8,9 @@ each thread of that one: the thread that it came from, and the ends of groups th
 from __future__ import annotations
 
 import struct
+from functools import reduce
+from math import prod
+from operator import or_
 from typing import Any, NamedTuple
 
 from beam_sketch.kernels.expression import ANY, OTHER, WORD, Expression, Tree, Unusual
@@ -18,6 +21,7 @@ _MOST_STEPS, _MOST_WORK = 400, 60_000  # Past these, compiling would take longer
 _LEAST_RUN = (
     96  # A state that keeps fewer ASCII characters than this is left too soon to repay a search by vector.
 )
+_CLUES, _FURTHEST_CLUE, _COMMON_CHARACTERS, _MOST_PASSING = 3, 15, 64, 0.05
 _CONTINUATIONS = range(0x80, 0xC0)
 _FOUND = 0  # The step of a thread that has matched, and only waits for better ones to fail.
 
@@ -37,6 +41,9 @@ class Automaton(NamedTuple):
         edges: As uint32, the next state and the index of the first link.
         links: As uint64, a bit for the start and the end of each group, from 0, and the thread before.
         runs: For each of the first states, the 32 bytes of a set that keeps it, laid out for vectors.
+        clues: Empty, or three times an offset and a set of ASCII characters, which any match has there. While no
+            match is under way, the search skips to the next place that fits. The third state is such a
+            one, and so is the fourth, which follows a word's character.
         shift: A state has 2^shift edges.
         start: The state before any text.
         groups: How many there are, with the whole match.
@@ -47,6 +54,7 @@ class Automaton(NamedTuple):
     edges: bytes
     links: bytes
     runs: bytes
+    clues: bytes
     shift: int
     start: int
     groups: int
@@ -66,9 +74,12 @@ def automaton_of(expression: Expression) -> Automaton:
         len(samples) if byte in _CONTINUATIONS else numbers[kinds[min(byte, OTHER)]] for byte in range(256)
     ]
 
-    start: _State = ((steps.first,), "start")
+    anchored = any(step[0] == "start" for step in steps.steps)
+    start: _State = ((steps.first,), "start" if anchored else "")
+    clues = b"" if anchored else _clues(steps.openings())
+    idle: list[_State] = [start, ((steps.first,), "word")] if clues else []
     table: dict[_State, list[_Edge]] = {}
-    waiting, work = [start, _MATCHED, _FAILED], 0
+    waiting, work = [start, *idle, _MATCHED, _FAILED], 0
     while waiting:
         if (state := waiting.pop()) not in table:
             table[state] = steps.edges(state, list(samples.values()))
@@ -76,8 +87,29 @@ def automaton_of(expression: Expression) -> Automaton:
             work += sum(4 + len(links) for _, links in table[state])
             if work > _MOST_WORK:
                 raise Unusual
+    tables, shift, places = _packed(table, classes, idle)
     # With case ignored, `k` and `s` match a letter beyond ASCII too.
-    return _packed(table, classes, start, len(expression.names) + 1, expression.folded)
+    groups, ascii_only = len(expression.names) + 1, expression.folded
+    return Automaton(bytes(classes), *tables, clues, shift, places[start], groups, ascii_only)
+
+
+def _clues(openings: list[int]) -> bytes:
+    """The smallest of the sets, if together they rule out most places."""
+    best = sorted(enumerate(openings), key=lambda clue: clue[1].bit_count())[:_CLUES]
+    if prod(min(1, members.bit_count() / _COMMON_CHARACTERS) for _, members in best) > _MOST_PASSING:
+        return b""
+    return b"".join(
+        bytes([offset]) + _for_vectors(members)[:16] for offset, members in (best * _CLUES)[:_CLUES]
+    )
+
+
+def _for_vectors(members: int) -> bytes:
+    """A set of bytes by a byte's top bit and low four, with a bit for the three between."""
+    return bytes(
+        sum((members >> half + 16 * row + column & 1) << row for row in range(8))
+        for half in (0, 128)
+        for column in range(16)
+    )
 
 
 class _Steps:
@@ -88,7 +120,11 @@ class _Steps:
         self.first = self._before(
             ("all", ("repeat", 0, None, True, ("set", ANY)), ("group", 0, tree)), _FOUND
         )
-        self.has_boundary = any(step[0] == "boundary" for step in self.steps)
+        boundaries = {number for number, step in enumerate(self.steps) if step[0] == "boundary"}
+        self.has_boundary = bool(boundaries)
+        self._before_boundary = {
+            step for step in range(len(self.steps)) if boundaries and boundaries & self._reached([step])
+        }
 
     def _add(self, *step: Any) -> int:
         if len(self.steps) == _MOST_STEPS:
@@ -123,6 +159,28 @@ class _Steps:
                 first = self._add("fork", *(self._before(body, first), then)[::order])
         return self._before(("all", *[body] * least), first)
 
+    def _reached(self, stack: list[int]) -> set[int]:
+        """The steps that these may lead to without taking a character."""
+        reached = set()
+        while stack:
+            if (step := stack.pop()) not in reached:
+                reached.add(step)
+                kind, *rest = self.steps[step]
+                stack += () if kind == "set" else rest[kind == "tag" :]
+        return reached
+
+    def openings(self) -> list[int]:
+        """The set of each of a match's first characters, for as long as it must have one and that is ASCII."""
+        found: list[int] = []
+        stack = [self.steps[self.first][1]]
+        while len(found) <= _FURTHEST_CLUE:
+            sets = [self.steps[step] for step in self._reached(stack) if self.steps[step][0] == "set"]
+            if (members := reduce(or_, (step[1] for step in sets))) >> OTHER:
+                break
+            found.append(members)
+            stack = [step[2] for step in sets]
+        return found
+
     def edges(self, state: _State, characters: list[int]) -> list[_Edge]:
         """One for each character, one for a byte that continues a character, and one for the end of the text."""
         ready = [self._ready(state, following) for following in ("", "word")[: 1 + self.has_boundary]]
@@ -134,7 +192,7 @@ class _Steps:
                 if self.steps[step][1] >> code & 1:
                     links.setdefault(self.steps[step][2], link)
             threads = tuple(links)
-            last = "word" if is_word and threads not in (_FAILED[0], _MATCHED[0]) else ""
+            last = "word" if is_word and not self._before_boundary.isdisjoint(threads) else ""
             edges.append(((threads, last), tuple(links.values())))
         found = self._ready(state, "end").get(_FOUND)
         unmoved = tuple((0, thread) for thread in range(len(state[0])))
@@ -166,15 +224,16 @@ class _Steps:
 
 
 def _packed(
-    table: dict[_State, list[_Edge]], classes: list[int], start: _State, groups: int, ascii_only: bool
-) -> Automaton:
-    sizes = [classes[:OTHER].count(number) for number in range(len(table[start]))]
+    table: dict[_State, list[_Edge]], classes: list[int], idle: list[_State]
+) -> tuple[tuple[bytes, bytes, bytes], int, dict[_State, int]]:
+    """The edges, the links and the runs. Then the shift, and where each state is."""
+    sizes = [classes[:OTHER].count(number) for number in range(len(table[_FAILED]))]
     kept = {
         state: {number for number, (target, _) in enumerate(edges) if target == state}
         for state, edges in table.items()
     }
     running = [state for state in table if sum(sizes[number] for number in kept[state]) >= _LEAST_RUN]
-    first_states = list(dict.fromkeys([_FAILED, _MATCHED, *running]))
+    first_states = list(dict.fromkeys([_FAILED, _MATCHED, *idle, *running]))
     shift = len(sizes).bit_length()
     places = {state: number << shift for number, state in enumerate(dict.fromkeys([*first_states, *table]))}
     firsts: dict[tuple[_Link, ...], int] = {}
@@ -197,11 +256,12 @@ def _packed(
                 firsts[own] = len(links) // 2
                 links += (number for link in own for number in link)
             edges += places[target], firsts[own]
-    runs = bytes(
-        sum((classes[half + 16 * row + column] in kept[state]) << row for row in range(8))
+    runs = b"".join(
+        _for_vectors(sum(1 << byte for byte, number in enumerate(classes) if number in kept[state]))
         for state in first_states
-        for half in (0, 128)
-        for column in range(16)
     )
-    tables = struct.pack(f"={len(edges)}I", *edges), struct.pack(f"={len(links)}Q", *links)
-    return Automaton(bytes(classes), *tables, runs, shift, places[start], groups, ascii_only)
+    return (
+        (struct.pack(f"={len(edges)}I", *edges), struct.pack(f"={len(links)}Q", *links), runs),
+        shift,
+        places,
+    )

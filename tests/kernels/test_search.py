@@ -99,9 +99,9 @@ def test_a_very_long_line_is_undecided_and_bad_arguments_are_refused(kernel):
 
 
 def test_damaged_tables_are_refused_or_stay_within_bounds():
-    rng, sound, refused = random.Random(2), automaton_of(parsed(r"(\S+) .*?(a|b)+")), 0
+    rng, sound, refused = random.Random(2), automaton_of(parsed(r"a(\S+) .*?(a|b)+")), 0
     for _ in range(500 * ROUNDS):
-        name = rng.choice(("classes", "edges", "links", "runs"))
+        name = rng.choice(("classes", "edges", "links", "runs", "clues"))
         table = bytearray(getattr(sound, name))
         for _ in range(3):
             table[rng.randrange(len(table)) & ~3] = rng.choice((0, 1, 8, 16, 255))

@@ -101,7 +101,8 @@ KERNEL(sort) {
     PyObject *order = new_bytes(NULL, column.rows * WORD);
     if (!order) return NULL;
     char *out = PyBytes_AsString(order);
-    for (size_t number = 0; number < count; number++) ends[number] = passed, passed += ((Group *)found->data)[number].count;
+    for (size_t number = 0; number < count; number++)
+        ends[number] = passed, passed += ((Group *)found->data)[number].count;
     for (int64_t row = 0; (size_t)row < column.rows; row++) memcpy(out + WORD * ends[numbers[row]]++, &row, WORD);
     return Py_BuildValue("NN", order, new_bytes(ends, count * WORD));
 }

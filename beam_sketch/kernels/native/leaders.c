@@ -45,7 +45,8 @@ static uint32_t next_point(Text *p, Text end) {
 static int compare_text(Text a, Text a_end, Text b, Text b_end) {
     while (a < a_end && b < b_end && *a == *b && *a < 0x80) a++, b++;
     while (a < a_end && b < b_end) {
-        const uint32_t mine = *a < 0x80 ? *a++ : next_point(&a, a_end), other = *b < 0x80 ? *b++ : next_point(&b, b_end);
+        const uint32_t mine = *a < 0x80 ? *a++ : next_point(&a, a_end);
+        const uint32_t other = *b < 0x80 ? *b++ : next_point(&b, b_end);
         if (mine != other) return mine < other ? -1 : 1;
     }
     return (a < a_end) - (b < b_end);
@@ -126,7 +127,8 @@ static PyObject *list_of(const Entry *entries, size_t count, int tag, Text const
     for (size_t i = 0; list && i < count; i++) {
         const size_t row = (size_t)entries[i].row;
         PyObject *item = Py_BuildValue("NLLLO", key_of(entries + i, tag, decode), (long long)number_at(numbers[0], row),
-                                       (long long)number_at(numbers[1], row), (long long)number_at(numbers[2], row), last);
+                                       (long long)number_at(numbers[1], row), (long long)number_at(numbers[2], row),
+                                       last);
         if (!item || PyList_SetItem(list, (Py_ssize_t)i, item) < 0) Py_CLEAR(list);
     }
     return list;

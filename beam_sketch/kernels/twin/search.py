@@ -2,7 +2,7 @@
 
 The way forward takes an edge for each byte, until the state has failed or matched. The way back follows the links
 of the thread that matched, and notes where it passed the ends of groups. The native kernel takes a run of bytes
-that keep one state in a single move.
+that keep one state in a single move, and skips by the clues.
 """
 
 from __future__ import annotations

@@ -12,6 +12,7 @@ import apache_beam as beam
 import numpy as np
 
 from beam_sketch.columns.batches import Chunk, Part, unparsed_batch
+from beam_sketch.columns.rejects import held_bytes
 from beam_sketch.model.errors import SketchError
 from beam_sketch.model.records import Records, Reject
 from beam_sketch.sketches.frequency import FrequencySketch
@@ -105,7 +106,7 @@ def _chunks(piece: Piece, storage: Any) -> Iterator[Chunk]:
 
 def _size(chunk: Chunk) -> int:
     columns = [each for *_, batch in chunk.parts for each in (batch.keys, batch.groups) if each is not None]
-    rejects = sum(200 + len(reject.text) for reject in chunk.rejects)
+    rejects = held_bytes(chunk.rejects)
     return sum(each.nbytes for each in columns) + 8 * chunk.lines + 1000 * len(chunk.parts) + rejects
 
 
