@@ -1,4 +1,6 @@
+import itertools
 import random
+import re
 
 import numpy as np
 import pytest
@@ -69,6 +71,26 @@ def test_long_columns_agree_with_the_twin_s(name):
         lines += [b"7%c7 g%cg.com" % (each, each) for each in range(256) if not turn]
         offsets, data = np.cumsum([0, *map(len, lines)], dtype=np.int32), exact(b"".join(lines) + b" " * turn)
         assert getattr(native, name)(offsets, data) == getattr(twin, name)(offsets, data)
+
+
+def test_lines_that_differ_only_in_digits_get_each_its_own_template():
+    rng = random.Random(0)
+    pieces = (*[b"#"] * 6, *b": : / :/ . - , a g @ \0 abcdefab".split(), b" ", b"word " * 5, b"\n")
+    for _ in range(10 * ROUNDS):
+        shapes = [soup(rng, pieces, 12) for _ in range(60)] + [b"#:/g", b"g" * 4094 + b" #"]
+        lines = [
+            re.sub(b"#", lambda _: b"%d" % rng.randrange(10 ** rng.randrange(4)), shape)
+            for shape in rng.choices(shapes, k=500)
+        ]
+        offsets, data = np.cumsum([0, *map(len, lines)], dtype=np.int32), exact(b"".join(lines))
+        assert native.mask(offsets, data) == twin.mask(offsets, data)
+
+
+def test_a_column_of_more_templates_than_are_remembered_is_masked_throughout():
+    words = [bytes(each) * 300 for each in itertools.product(b"ghijklmnop", repeat=3)]
+    lines = [word + b" %d" % number for word in words for number in (1, 22)]
+    _, text = native.mask(np.cumsum([0, *map(len, lines)], dtype=np.int32), exact(b"".join(lines)))
+    assert text == b"".join((word + b" <*>") * 2 for word in words)
 
 
 @pytest.mark.parametrize("offsets", [[0, 4], [-1, 2], [2, 1]])

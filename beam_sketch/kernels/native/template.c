@@ -1,4 +1,5 @@
 /* Masks what varies in messages. columns/template.py states the rules, and twin/template.py is easier to read. */
+#include "memo.h"
 #include "rewrite.h"
 
 enum { LETTER = 1, DIGIT = 2, HEX = 4, WORD = 8, BLANK = 16, SLASH = 32, QUOTE = 64, RUN = LETTER | DIGIT };
@@ -502,12 +503,18 @@ AVX2 APART byte *put_pattern_windows(byte *to, Progress *progress, Text end, Tex
 /* Lines */
 
 /* The end of a column's text, and its next newline. Rows come in order, so one search serves many. */
-typedef struct { Text limit, *newline; } Column;
+typedef struct {
+    Text limit, *newline;
+    Memo *memo;
+} Column;
+
+INLINE Text end_of_line(Text p, Text end, const Column *column) {
+    if (!*column->newline || *column->newline < p) *column->newline = find(p, column->limit, '\n');
+    return *column->newline < end ? *column->newline : end;
+}
 
 INLINE byte *put_line(byte *start, Text p, Text end, const Column *column, bool is_pattern) {
     byte *to = start;
-    if (!*column->newline || *column->newline < p) *column->newline = find(p, column->limit, '\n');
-    if (*column->newline < end) end = *column->newline;
     Text line = p = past(p, end, BLANK);
     while (end > p && kinds[end[-1]] & BLANK) end--;
     Text opens_from[] = {p, p, p}; /* For each kind of quote, so that no stretch is searched twice. */
@@ -558,17 +565,109 @@ INLINE byte *put_line(byte *start, Text p, Text end, const Column *column, bool 
 }
 
 APART byte *put_template(byte *to, Text p, Text end, const void *column) { return put_line(to, p, end, column, false); }
-APART byte *put_pattern(byte *to, Text p, Text end, const void *column) { return put_line(to, p, end, column, true); }
 
-INLINE PyObject *masked(PyObject *args, Held *held, Writer *writer) {
-    Py_buffer *bounds = hold_view(held), *data = hold_view(held);
-    Text newline = NULL;
-    if (!PyArg_ParseTuple(args, "y*y*", bounds, data)) return NULL;
-    return rewrite(held, bounds, data, writer, &(Column){(Text)data->buf + data->len, &newline});
+APART byte *put_pattern(byte *to, Text p, Text end, const void *column) {
+    return put_line(to, p, end_of_line(p, end, column), column, true);
 }
 
-KERNEL(mask) { return masked(args, held, put_template); }
-KERNEL(pattern) { return masked(args, held, put_pattern); }
+INLINE byte *put_remembered(byte *to, Text p, Text end, Text key, size_t size, const Column *column) {
+    Memo *memo = column->memo;
+    Entry *entry = entry_for(memo, key, size), found = *entry;
+    if (holds_key(memo, found, key, size)) {
+        Text template = memo->text + found.start + padded(size);
+        for (size_t at = 0; at < found.size; at += PIECE) memcpy(to + at, template + at, PIECE);
+        memo->credit += memo->credit < MOST_CREDIT ? HIT : 0;
+        return to + found.size;
+    }
+    byte *written = put_template(to, p, end, column);
+    if ((size_t)(MEMO_ROOM - memo->used) < padded(size) + padded((size_t)(written - to))) clear_memo(memo);
+    *entry = (Entry){memo->used, (uint16_t)size, (uint16_t)(written - to)};
+    put(put(memo->text + memo->used, key, key + padded(size)), to, written);
+    memo->used += (int32_t)(padded(size) + padded(entry->size)), memo->credit--;
+    return written;
+}
+
+typedef byte *PutKey(byte *to, Text p, Text end, Text limit);
+
+/* Some rows' keys are all made first, since bytes that were written in pieces are slow to read at once. */
+INLINE byte *put_rows(byte *to, Text text, const int32_t *bounds, int count, Text *ends, const Column *column,
+                      PutKey put_key_of) {
+    Memo *memo = column->memo;
+    Text lasts[ROWS];
+    size_t sizes[ROWS];
+    byte *key = memo->keys;
+    for (int row = 0; row < count; key += padded(sizes[row++])) {
+        Text p = text + bounds[row], end = lasts[row] = end_of_line(p, text + bounds[row + 1], column);
+        sizes[row] = memo->resting || end - p > LONGEST_KEY ? 0 : (size_t)(put_key_of(key, p, end, column->limit) - key);
+        memset(key + sizes[row], 0, PIECE);
+    }
+    key = memo->keys;
+    for (int row = 0; row < count; key += padded(sizes[row++])) {
+        Text p = text + bounds[row];
+        ends[row] = to = sizes[row] ? put_remembered(to, p, lasts[row], key, sizes[row], column)
+                                    : put_template(to, p, lasts[row], column);
+    }
+    if (memo->resting) memo->resting--;
+    if (memo->credit < 0) memo->resting = REST, memo->credit = FRESH_CREDIT;
+    return to;
+}
+
+INLINE byte *put_key_plainly(byte *to, Text p, Text end, Text limit MAYBE_UNUSED) { return put_key(to, p, end, false); }
+
+#ifdef VECTORS
+AVX2 APART byte *put_rows_wide(byte *to, Text text, const int32_t *bounds, int count, Text *ends, const Column *column) {
+    return put_rows(to, text, bounds, count, ends, column, put_key_wide);
+}
+#endif
+
+APART byte *put_any_rows(byte *to, Text text, const int32_t *bounds, int count, Text *ends, const Column *column) {
+#ifdef VECTORS
+    if (has_avx2()) return put_rows_wide(to, text, bounds, count, ends, column);
+#endif
+    return put_rows(to, text, bounds, count, ends, column, put_key_plainly);
+}
+
+/* Whether the offsets fit the text, and the templates 32 bits. */
+static bool put_column(Buffer *offsets, Buffer *text, const Py_buffer *given, const Py_buffer *data, Memo *memo) {
+    Column column = {(Text)data->buf + data->len, &(Text){NULL}, memo};
+    APPEND(offsets, int32_t, 0);
+    reserve(text, (size_t)data->len / 2);
+    for (size_t done = 0, all = (size_t)given->len / sizeof(int32_t); done + 1 < all; done += ROWS) {
+        int32_t bounds[ROWS + 1];
+        Text ends[ROWS];
+        int count = all - done - 1 < ROWS ? (int)(all - done - 1) : ROWS, bad = 0;
+        memcpy(bounds, (Text)given->buf + done * sizeof *bounds, (size_t)(count + 1) * sizeof *bounds);
+        for (int row = 0; row < count; row++) bad |= bounds[row] > bounds[row + 1];
+        if (bad || bounds[0] < 0 || bounds[count] > data->len) return false;
+        byte *to = reserve(text, MASK_SIZE * (size_t)(bounds[count] - bounds[0]) + SPARE_ROOM);
+        if (!to) break;
+        text->size += (size_t)(put_any_rows(to, data->buf, bounds, count, ends, &column) - to);
+        if (text->size > INT32_MAX) return false;
+        for (int row = 0; row < count; row++) bounds[row] = (int32_t)(ends[row] - text->data);
+        append(offsets, bounds, (size_t)count * sizeof *bounds);
+    }
+    return true;
+}
+
+KERNEL(mask) {
+    Py_buffer *bounds = hold_view(held), *data = hold_view(held);
+    Memo *memo = PyArg_ParseTuple(args, "y*y*", bounds, data) ? hold(held, malloc(sizeof(Memo))) : NULL;
+    Buffer *offsets = memo ? hold_buffers(held, 2) : NULL;
+    if (!offsets) return NULL;
+    clear_memo(memo), memo->credit = MOST_CREDIT, memo->resting = 0;
+    bool valid;
+    Py_BEGIN_ALLOW_THREADS
+    valid = put_column(offsets, offsets + 1, bounds, data, memo);
+    Py_END_ALLOW_THREADS
+    if (!valid) return refuse("the offsets do not fit the text, or 32 bits");
+    return Py_BuildValue("NN", bytes_of(offsets), bytes_of(offsets + 1));
+}
+
+KERNEL(pattern) {
+    Py_buffer *bounds = hold_view(held), *data = hold_view(held);
+    if (!PyArg_ParseTuple(args, "y*y*", bounds, data)) return NULL;
+    return rewrite(held, bounds, data, put_pattern, &(Column){(Text)data->buf + data->len, &(Text){NULL}, NULL});
+}
 
 static bool fill_tables(PyObject *module MAYBE_UNUSED) {
     for (int c = 1; c <= UINT8_MAX; c++) {
@@ -579,6 +678,9 @@ static bool fill_tables(PyObject *module MAYBE_UNUSED) {
         kinds[c] = (uint16_t)kind;
     }
     add_kind("\"'`", QUOTE);
+#ifdef VECTORS
+    fill_squeezes();
+#endif
     for (size_t i = 0; i < sizeof cues / sizeof *cues; i++) {
         const char *end = cues[i].word + cues[i].size;
         ENDINGS(end) |= LAST_LETTER(end);
