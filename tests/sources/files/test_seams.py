@@ -84,11 +84,12 @@ def ranges_of(plan, step):
 @pytest.mark.parametrize("make", [exports, w3c, zeek])
 def test_threads_find_every_row_and_number_every_reject(tmp_path, monkeypatch, make, threads, seed):
     text, paths, bad = make(random.Random(seed))
-    monkeypatch.setattr(scan, "RANGE_BYTES", (53, 211, 997)[seed])
+    monkeypatch.setattr(scan, "RANGE_BYTES", (53, 131, 307)[seed])
     plan = planned(written(tmp_path, text), key="path")
-    found = Count().add(chunk for chunk, _ in scan.scan([plan], threads))
+    chunks = [chunk for chunk, _ in scan.scan([plan], threads)]
+    found, lines = Count().add(chunks), [each.line for chunk in chunks for each in chunk.records.examples]
     assert plan.splittable
-    assert (found.keys, [reject.line for reject in found.rejects]) == (paths, bad)
+    assert (found.keys, lines) == (paths, bad)
     assert found.nbytes == len(text)
 
 
