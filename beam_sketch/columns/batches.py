@@ -104,7 +104,8 @@ def batches_of(
         values = _joined(keys, rows)
     labels, stop = _joined(groups, rows) if groups else None, 0
     if rows is not None:
-        weights, own_times = (each if each is None else each[rows] for each in (weights, own_times))
+        weights = None if weights is None else weights[rows]
+        own_times = None if own_times is None else own_times[rows]
     for start, records, span in cuts:
         part = slice(stop, stop := stop + records.counted)
         yield (

@@ -249,7 +249,7 @@ class Clock:
             elif shape.strip().lower() in (*NOTHING, b"-"):
                 states[where] = _MISSING
             elif re.fullmatch(rb"0(?:[.,]0+)?[eE]\+?00?", shape):
-                micros[where], states[where] = self._scientific([row.tobytes() for row in rows])
+                micros[where], states[where] = self._scientific(shape, rows)
         micros *= states == _OK
         return micros, states
 
@@ -271,13 +271,27 @@ class Clock:
         states = np.where(valid, np.where(in_range, _OK, _FAR), _MISSING)
         return (seconds * _SECOND + rest) * (states == _OK), states
 
-    def _scientific(self, values: list[bytes]) -> tuple[np.ndarray, np.ndarray]:
-        """Epoch numbers as Java and Arrow print floats: 1.7724960005E9."""
-        from decimal import Decimal
-
-        written = [format(Decimal(value.decode().replace(",", ".")), "f").encode() for value in values]
-        micros, states = self._read(text_column(written))
-        return micros, np.where([b"E+" in value and len(value) <= 11 for value in values], _ROUNDED, states)
+    def _scientific(self, shape: bytes, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Epoch numbers as Java, Go and Arrow print floats: 1.7724960005E9. Each is written out in full."""
+        mark = shape.lower().index(b"e")
+        digits, exponents = rows[:, [0, *range(2, mark)]], rows[:, -1] - np.int64(ord("0"))
+        if shape.endswith(b"00"):
+            exponents += 10 * (rows[:, -2] - np.int64(ord("0")))
+        zeros = np.zeros(len(rows), np.int64)
+        if (digits[:, 0] == ord("0")).any():
+            zeros = (digits == ord("0")).cumprod(axis=1).sum(axis=1)
+            exponents[zeros == digits.shape[1]] = 0
+        kinds = exponents * MAX_LENGTH + np.minimum(zeros, exponents)
+        micros, states = np.zeros(len(rows), np.int64), np.zeros(len(rows), np.int64)
+        for kind in np.flatnonzero(np.bincount(kinds)).tolist():
+            (exponent, skipped), where = divmod(kind, MAX_LENGTH), kinds == kind
+            whole, fraction = np.split(digits[where], [exponent + 1], axis=1)
+            filling = b"." if fraction.size else b"0" * (exponent + 1 - whole.shape[1])
+            middle = np.tile(np.frombuffer(filling, np.uint8), (len(whole), 1))
+            written = np.ascontiguousarray(np.hstack([whole[:, skipped:], middle, fraction]))
+            ends = np.arange(len(written) + 1, dtype=np.int32) * written.shape[1]
+            micros[where], states[where] = self._read(from_spans(ends, written.ravel()))
+        return micros, np.full(len(rows), _ROUNDED) if b"E+" in shape and len(shape) <= 11 else states
 
     def _epoch(self, spelling: Spelling, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         width = spelling.width("epoch")

@@ -104,8 +104,8 @@ def _with(ranking: Ranking, records: Records) -> Ranking:
 
 def _sum(accounts: Collection[Records]) -> Records:
     """Quicker than `sum`, which makes an account for each term."""
-    counts = Records(*(sum(map(attrgetter(name), accounts)) for name in OUTCOMES))
-    return sum((Records(examples=each.examples) for each in accounts if each.examples), counts)
+    counts: list[Any] = [sum(map(attrgetter(name), accounts)) for name in OUTCOMES]
+    return sum((Records(examples=each.examples) for each in accounts if each.examples), Records(*counts))
 
 
 def _blank(side: Mapping[Cell, Summary]) -> Summary:

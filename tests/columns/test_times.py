@@ -1,5 +1,6 @@
 import random
 from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 import pyarrow as pa
@@ -204,3 +205,15 @@ def test_typed_columns_keep_their_meaning():
 def test_small_numbers_and_words_do_not_look_like_times():
     assert all(map(looks_like_time, ("2026-03-14", "03/04/2026", "Oct  8 06:18:20", "1773500966")))
     assert not any(map(looks_like_time, ("", "200", "123456", "March", "1.2.3", "10.0.0.1", "99/99/2026")))
+
+
+def test_a_number_with_an_exponent_is_the_time_that_it_is_in_full():
+    mantissas = ("1", "0.5", "0.000", "1.7724960005", "0.0017724960001", "1.77249600012345678")
+    values = [
+        f"{mantissa}e{exponent}" for mantissa in mantissas for exponent in ("0", "9", "+09", "12", "18", "25")
+    ]
+    found, expected = (
+        Clock().known(pa.array(each)) for each in (values, [format(Decimal(value), "f") for value in values])
+    )
+    assert [each.tolist() for each in found] == [each.tolist() for each in expected]
+    assert found[0][values.index("1.7724960005e+09")] == 1_772_496_000_500_000

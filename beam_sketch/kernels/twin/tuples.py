@@ -17,9 +17,9 @@ def join(*parts: tuple[Any, Any, int]) -> tuple[bytes, bytes]:
     frames["length"], frames["tag"] = lengths + 1, [tag for *_, tag in parts]
     # Each byte of the result belongs to a frame, or to the part of some number.
     sizes = np.stack([np.full_like(lengths, _FRAME.itemsize), lengths], axis=2)
-    owners = np.full(sizes.shape, -1, np.int32)
-    owners[:, :, 1] = range(len(parts))
-    owners = owners.ravel().repeat(sizes.ravel())
+    pieces = np.full(sizes.shape, -1, np.int32)
+    pieces[:, :, 1] = range(len(parts))
+    owners = pieces.ravel().repeat(sizes.ravel())
     joined = np.empty(len(owners), np.uint8)
     joined[owners < 0] = frames.ravel().view(np.uint8)
     for number, (ends, data) in enumerate(columns):
