@@ -19,6 +19,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from beam_sketch.sources.formats.cells import joined
 from beam_sketch.sources.formats.dating import is_time, time_field
@@ -61,11 +62,13 @@ class Delimited(Format):
     def of(cls, table: Layout, sample: Sample) -> Delimited:
         """The format of a table that was found in the sample."""
         header = table.header
-        names = _names(header.cells) if header else {}
+        names = _names(tuple(header.cells)) if header else {}
         width = len(header.cells) if header else max((len(row.cells) for row in table.rows), default=1)
-        examples = [
-            next((row.cell(place) for row in table.rows if row.cell(place)), "") for place in range(width)
-        ]
+        examples = [""] * width
+        for row in table.rows:
+            examples = [example or row.cell(place) for place, example in enumerate(examples)]
+            if all(examples):
+                break
         stamp = None if _JOINED in map(str.casefold, names) else _date_and_time(examples)
         labels = names or {str(number): number for number in range(1, width + 1)}
         timed = time_field({name: examples[number - 1] for name, number in labels.items()})
@@ -147,7 +150,8 @@ class NamedTable(Delimited):
         return found if asked.intersection(map(str.casefold, found.fields)) else None
 
 
-def _names(cells: list[str]) -> dict[str, int]:
+@lru_cache(16)
+def _names(cells: tuple[str, ...]) -> dict[str, int]:
     """Each name's column. A repeated name gets its column's number: `host`, `host_4`."""
     names: dict[str, int] = {}
     for number, cell in enumerate(cells, 1):
@@ -161,7 +165,7 @@ def _names(cells: list[str]) -> dict[str, int]:
 
 def _date_and_time(examples: list[str]) -> tuple[int, int] | None:
     for place, example in enumerate(examples):
-        if re.match(r"\d\d?:\d\d", example):
+        if ":" in example[:3] and re.match(r"\d\d?:\d\d", example):
             for other in (place - 1, place + 1):
                 if 0 <= other < len(examples) and is_time(f"{examples[other]} {example}"):
                     return other + 1, place + 1

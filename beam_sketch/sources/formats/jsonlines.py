@@ -45,6 +45,7 @@ _PAYLOADS = ("textPayload", "jsonPayload.message", "jsonPayload.msg")  # Cloud L
 _MAX_FIELDS = 5000
 _MAX_LISTED_LENGTH = 1000
 _NAMES_PER_SCAN = 64
+QUOTED_NUMBER = re.compile(rb'"-?\d{1,3}[.,]\d{3}"')
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +88,7 @@ class JsonLines(Format):
         return cls(
             fields=names,
             listed=listed,
-            quoted_numbers=bool(re.search(rb'"-?\d{1,3}[.,]\d{3}"', text)),
+            quoted_numbers=bool(QUOTED_NUMBER.search(text)),
             time_field=time_field({name: str(value) for name, value in fields.items()}),
             message_field="message" if in_payload else message,
             fallbacks=_PAYLOADS if in_payload else (),

@@ -16,7 +16,7 @@ from beam_sketch.sources.formats.punctuation import is_running_text
 
 MAX_COLUMNS = 1_000_000
 _DELIMITERS = "\t;,|"  # The rarer in running text, the earlier; but pipes also join lists inside cells.
-_SAMPLE_ROWS = 200
+SAMPLE_ROWS = 200
 _MAX_TITLES = 50
 _NUMBER = r"[-+$€£]?[\d.,:' ]*\d[\d.,]*(?:[eE][-+]?\d+)?%?"
 _NO_VALUE = ("-", "?", "null", "none", "nan", "na", "n/a", "#n/a", "\\n", "unknown")
@@ -86,17 +86,6 @@ def find_table(sample: Sample) -> Layout | None:
     return best
 
 
-def table_under(sample: Sample, delimiter: str) -> Layout:
-    """The layout whose header is the first row, with only the rows that it takes to have a value in each column."""
-    rows = _rows(sample, 0, delimiter)
-    header, telling = next(rows), []
-    empty = list(range(len(header.cells)))
-    while empty and (row := next(rows, None)):
-        telling.append(row)
-        empty = [place for place in empty if not row.cell(place)]
-    return Layout(delimiter, header, telling, header.end)
-
-
 def name_of(cell: str) -> str:
     """A header cell as a field's name: on one line, and without the `#` that makes a header a comment."""
     name = " ".join(cell.split())
@@ -114,7 +103,7 @@ def _rows(sample: Sample, start: int, delimiter: str) -> Iterator[Row]:
             yield line.decode("utf-8", "surrogateescape")
 
     count = 0
-    while at < len(text) and count < _SAMPLE_ROWS:
+    while at < len(text) and count < SAMPLE_ROWS:
         start = at
         if text.count(delimiter.encode(), at, text.find(b"\n", at)) >= MAX_COLUMNS:
             line = 1 + text.count(b"\n", 0, at)
