@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from beam_sketch.model.errors import SketchError
 
-# How exports write that a weight or a time is not there, in lower case.
+# How exports write that a time is not there, in lower case. The kernel `numbers` knows the same for weights.
 NOTHING = (b"", b"null", b"na", b"n/a", b"\\n")
 
 
@@ -51,14 +51,6 @@ class Spans(NamedTuple):
     def value(self, row: int) -> bytes:
         """The bytes of one row."""
         return self.data[self.offsets[row] : self.offsets[row + 1]].tobytes()
-
-    def values(self, rows: np.ndarray) -> list[bytes]:
-        """The bytes of these rows."""
-        data = self.data.tobytes()
-        return [
-            data[start:stop]
-            for start, stop in zip(self.offsets[rows].tolist(), self.offsets[rows + 1].tolist(), strict=True)
-        ]
 
 
 def flat(column: pa.Array) -> pa.Array:

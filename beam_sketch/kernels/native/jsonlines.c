@@ -67,14 +67,10 @@ static void match_names(const Parser *parser, Member *member, Path at, Text key,
     }
 }
 
-/* The member whose text starts at `text` and has its brace or comma at p; or NULL. One that cannot be
-   remembered is put in `spare`. */
-APART Member *find_member(Parser *parser, Text text, Text p, Path at, Member *spare) {
+/* The member with this text, whose name runs from `key` to `after`. One that cannot be remembered is put in `spare`. */
+APART Member *find_member(Parser *parser, Text text, size_t size, Text key, Text after, Path at, Member *spare) {
     static const byte ones[2 * HEAD] = {255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255};
     const Block *block = &parser->block;
-    Text key = past_blanks(p + 1), after = *key == '"' ? past_string(block, key) : NULL;
-    if (!after || *(p = past_blanks(after)) != ':') return NULL;
-    const size_t size = (size_t)(past_blanks(p + 1) - text);
     Member *member = spare;
     if ((size_t)(block->end - text) >= size + HEAD) {
         Text mask = ones + (size < HEAD ? HEAD - size : 0);
@@ -131,8 +127,16 @@ static Text past_object(Parser *parser, Text p, Member *holder, int depth) {
             Text next = past_blanks(p + opening);
             if (*next == '}') return next + 1;
             if (!opening && *next != ',') return NULL;
-            if (!(member = find_member(parser, p, opening ? p : next, holder->below, &spare))) return NULL;
-            if (member != &spare) *guess = member;
+            Text key = opening ? next : past_blanks(next + 1), after = *key == '"' ? past_string(&parser->block, key) : NULL;
+            if (!after || *(next = past_blanks(after)) != ':') return NULL;
+            const size_t size = (size_t)(past_blanks(next + 1) - p);
+            /* So many members are the keys of a map, which would not be found again. */
+            if (parser->known == MOST_MEMBERS && !holder->below.live) {
+                member = &spare, spare.size = size, spare.here = 0, spare.below = holder->below;
+                spare.next = spare.first = parser->members;
+            } else if ((member = find_member(parser, p, size, key, after, holder->below, &spare)) != &spare) {
+                *guess = member;
+            }
         }
         Text value = p + member->size;
         if (*value != '"') value = past_blanks(value);
