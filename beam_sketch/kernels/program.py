@@ -158,10 +158,15 @@ def _single(items: Any, flags: int) -> int | None:
 
 
 def _members(kind: str, value: Any, flags: int) -> int | None:
+    if kind not in ("LITERAL", "IN", "NOT_LITERAL", "ANY"):
+        return None
+    return _set(kind, tuple(value) if kind == "IN" else value, flags)
+
+
+@cache
+def _set(kind: str, value: Any, flags: int) -> int:
     if kind == "ANY":
         return _ALL if flags & re.DOTALL else _ALL ^ _NEWLINE
-    if kind not in ("LITERAL", "NOT_LITERAL", "IN"):
-        return None
     members, negated = (0, False) if kind == "IN" else (1 << value, kind == "NOT_LITERAL")
     for code, item in value if kind == "IN" else ():
         if code.name == "NEGATE":
@@ -217,13 +222,15 @@ def _tuned(steps: list[_Step]) -> list[_Step]:
 
 
 def _packed(step: _Step) -> bytes:
-    if step.code == SHAPE:
-        lows = bytes((each & -each).bit_length() - 1 for each in step.ranges)
-        widths = bytes(each.bit_count() - 1 for each in step.ranges)
-        table = lows.ljust(_SHAPE_SIZE, b"\0") + widths.ljust(_SHAPE_SIZE, b"\xff")
-    else:
-        table = _table(step.set)
-    return struct.pack("=4i", step.code, step.a, step.b, step.c) + table
+    table = _shape(step.ranges) if step.code == SHAPE else _table(step.set)
+    return struct.pack("=4i32s", step.code, step.a, step.b, step.c, table)
+
+
+@cache
+def _shape(ranges: tuple[int, ...]) -> bytes:
+    lows = bytes((each & -each).bit_length() - 1 for each in ranges)
+    widths = bytes(each.bit_count() - 1 for each in ranges)
+    return lows.ljust(_SHAPE_SIZE, b"\0") + widths.ljust(_SHAPE_SIZE, b"\xff")
 
 
 @cache

@@ -66,3 +66,11 @@ def test_dockers_lines_are_unwrapped_alike_or_left_to_the_json_parser():
         assert found == twin.unwrap(block, lines)
         unwrapped += found is not None
     assert 500 * ROUNDS < unwrapped < 1500 * ROUNDS
+
+
+def test_the_extents_of_spans_agree_with_the_twin_s():
+    rng = random.Random(0)
+    for _ in range(300 * ROUNDS):
+        offsets = np.cumsum([0, *rng.choices(range(4), k=rng.randrange(6))], dtype=np.int32)
+        spans = np.array(rng.choices(range(12), k=2 * rng.randrange(5)), np.int32)
+        assert native.extents(offsets, spans) == twin.extents(offsets, spans)

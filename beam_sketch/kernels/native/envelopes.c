@@ -45,15 +45,27 @@ INLINE bool field(Rest *rest, byte class, Span *span) {
 
 INLINE bool gap(Rest *rest) { return rest->p == rest->end || word(rest, " "); }
 
+#ifdef VECTORS
+enum { SHAPE_SIZE = 16 };
+
+/* Bit i says whether p[i] is as in the shape, where a 0 stands for any digit. */
+INLINE unsigned like(Text p, const char *shape) {
+    __m128i lows = _mm_loadu_si128((const void *)shape), above = _mm_sub_epi8(_mm_loadu_si128((const void *)p), lows);
+    __m128i widths = _mm_and_si128(_mm_cmpeq_epi8(lows, _mm_set1_epi8('0')), _mm_set1_epi8(9));
+    return (unsigned)_mm_movemask_epi8(_mm_cmpeq_epi8(_mm_min_epu8(above, widths), above));
+}
+#endif
+
 INLINE bool stamp(Rest *rest, Span *span) {
-    static const char shape[] = "0000-00-00T00:00:00";
-    enum { SIZE = sizeof shape - 1 };
+    static const char shape[] = "0000-00-00T00:00:00.000000000000";
+    enum { SIZE = sizeof "0000-00-00T00:00:00" - 1 };
     Text first = rest->p;
-    if (rest->end - first < SIZE) return false;
-    byte bad = 0;
-    for (int at = 0; at < SIZE; at++) bad |= (byte)(first[at] - shape[at]) > (shape[at] == '0' ? 9 : 0);
-    if (bad) return false;
-    rest->p += SIZE;
+#ifdef VECTORS
+    if (rest->end - first >= 2 * SHAPE_SIZE)
+        rest->p += lowest_bit(~(uint64_t)(like(first, shape) | like(first + SHAPE_SIZE, shape + SHAPE_SIZE) << SHAPE_SIZE));
+#endif
+    for (ptrdiff_t at; (at = rest->p - first) < SIZE; rest->p++)
+        if (rest->p == rest->end || (byte)(*rest->p - shape[at]) > (shape[at] == '0' ? 9 : 0)) return false;
     run(rest, CLOCK);
     return *span = since(rest, first), true;
 }
@@ -303,4 +315,30 @@ KERNEL(join) {
     return Py_BuildValue("NN", joined, offsets);
 }
 
-MODULE(envelopes, prepare, EXPORT(peel), EXPORT(unwrap), EXPORT(join))
+/* The last of the pieces that starts no later than a place. Spans come in order, so the search starts at the last. */
+INLINE int64_t piece_at(Text offsets, int64_t pieces, int64_t piece, int32_t place) {
+    while (piece && span_at(offsets + piece * 4, 0).start > place) piece--;
+    while (piece + 1 < pieces && span_at(offsets + piece * 4, 0).end <= place) piece++;
+    return piece;
+}
+
+KERNEL(extents) {
+    Py_buffer *offsets = hold_view(held), *spans = hold_view(held);
+    if (!PyArg_ParseTuple(args, "y*y*", offsets, spans)) return NULL;
+    const size_t rows = (size_t)spans->len / sizeof(Span);
+    const int64_t pieces = offsets->len / (Py_ssize_t)sizeof(int32_t) - 1;
+    PyObject *firsts = new_bytes(NULL, rows * sizeof(int64_t)), *lasts = new_bytes(NULL, rows * sizeof(int64_t));
+    if (lasts) {
+        char *first = PyBytes_AsString(firsts), *last = PyBytes_AsString(lasts);
+        int64_t piece = 0;
+        for (size_t row = 0; row < rows; row++) {
+            piece = piece_at(offsets->buf, pieces, piece, span_at(spans->buf, row).start);
+            memcpy(first + row * sizeof piece, &piece, sizeof piece);
+            piece = piece_at(offsets->buf, pieces, piece, span_at(spans->buf, row).end);
+            memcpy(last + row * sizeof piece, &piece, sizeof piece);
+        }
+    }
+    return Py_BuildValue("NN", firsts, lasts);
+}
+
+MODULE(envelopes, prepare, EXPORT(peel), EXPORT(unwrap), EXPORT(join), EXPORT(extents))

@@ -68,3 +68,10 @@ def join(block: Any, spans: Any, goes_on: Any) -> tuple[bytes, bytes]:
         text[start:end] + b"\n" * (not more) for (start, end), more in zip(pairs, bytes(goes_on), strict=True)
     ]
     return b"".join(pieces), np.cumsum([0, *map(len, pieces)], dtype=np.int32).tobytes()
+
+
+def extents(offsets: Any, spans: Any) -> tuple[bytes, bytes]:
+    """As int64, the piece in which each span starts, and that in which it ends, given the offsets from `join`."""
+    starts, places = np.frombuffer(offsets, np.int32)[1:-1], np.frombuffer(spans, np.int32)
+    first, last = (np.searchsorted(starts, places[side::2], "right").astype(np.int64) for side in (0, 1))
+    return first.tobytes(), last.tobytes()

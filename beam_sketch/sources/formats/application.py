@@ -74,6 +74,15 @@ def timed_line() -> str:
     return _line(0, levelled=False)
 
 
+def _have_levels(lines: list[bytes], number: int) -> bool:
+    text = b"\n".join([*lines, b""])
+    if not number and len(Matcher(_USUAL).scan(text)[1]) * 10 >= len(lines):
+        return True  # Without compiling the whole expression.
+    _, heads, _, (spans,) = Matcher(_line(number), ["level"]).scan(text)
+    levels = [text[first:last] for first, last in spans.tolist() if first >= 0]
+    return max(len(levels) * 2, sum(map(bytes.isupper, levels)) * 10) >= len(heads)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Application(Laid):
     """One layout of record.
@@ -93,10 +102,7 @@ class Application(Laid):
             firsts = [line for line in sample.lines if begins(line)]
             if not firsts:
                 continue
-            text = b"\n".join([*firsts[:200], b""])
-            _, heads, _, (spans,) = Matcher(_line(number), ["level"]).scan(text)
-            levels = [text[first:last] for first, last in spans.tolist() if first >= 0]
-            levelled = max(len(levels) * 2, sum(map(bytes.isupper, levels)) * 10) >= len(heads)
+            levelled = _have_levels(firsts[:200], number)
             if number and not levelled:
                 continue
             indented = sum(line[0] in b" \t" for line in sample.lines)

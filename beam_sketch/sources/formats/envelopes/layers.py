@@ -119,7 +119,7 @@ class Carrier(Envelope):
                 scan = scan._replace(columns=columns, records=scan.records[fits], unparsed=unparsed)
             ended = bodies[:, 1] > bodies[:, 0]
             if len(text):
-                ended &= np.frombuffer(text, np.uint8)[bodies[:, 1] - 1] == ord("\n")
+                ended &= np.frombuffer(text, np.uint8).take(bodies[:, 1] - 1) == ord("\n")
             bodies[:, 1] -= ended
             return Peeled(scan, text, bodies, ~ended & self.has_parts)
 

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from beam_sketch import kernels
+from beam_sketch.columns.values import spans
 from beam_sketch.sources.formats.envelopes.layers import Peeled
 
 # A line goes on from an earlier one of its source only across so many bytes. That bounds what is held back,
@@ -50,9 +51,9 @@ class Clean(NamedTuple):
 
     def extents(self, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The positions of the first and the last piece of each span."""
-        first = np.searchsorted(self.offsets, spans[:, 0], "right") - 1
-        last = np.searchsorted(self.offsets, spans[:, 1], "right") - 1
-        return first, np.minimum(last, len(self.pieces.rows) - 1)
+        given = np.ascontiguousarray(spans, np.int32).reshape(-1)
+        first, last = kernels.load("envelopes").extents(self.offsets, given)
+        return np.frombuffer(first, np.int64), np.frombuffer(last, np.int64)
 
     def is_plain(self, spans: np.ndarray) -> bool:
         """Whether each piece is one span, as is usual."""
@@ -63,6 +64,9 @@ def source_numbers(columns: Sequence[pa.Array], count: int) -> np.ndarray:
     """A number for each row, which rows share when they agree in all of the columns."""
     numbers = np.zeros(count, np.int64)
     for column in columns if count else ():
+        text = spans(column)
+        if not column.null_count and len(kernels.load("texts").runs(text.offsets, text.data)) == 4:
+            continue  # One value throughout.
         coded = column.view(pa.binary()).dictionary_encode(null_encoding="encode")
         numbers = numbers * len(coded.dictionary) + np.frombuffer(coded.indices.buffers()[1], np.int32, count)
     return numbers
@@ -72,7 +76,10 @@ def by_source(
     peeled: Peeled, rows: np.ndarray, sources: np.ndarray, end: int | None
 ) -> tuple[Pieces, np.ndarray]:
     """The rows' whole lines, source by source, and the rows of lines that may go on after `end`."""
-    rows = rows[np.argsort(sources[rows], kind="stable")]
+    if most := sources.max(initial=0):  # Narrow numbers are sorted in linear time.
+        rows = rows.take(np.argsort(sources.take(rows).astype(np.min_scalar_type(most)), kind="stable"))
+    if not peeled.partial.any():
+        return Pieces.each(rows), rows[:0]
     starts, partial = peeled.scan.records[rows, 0], peeled.partial[rows]
     last = np.diff(sources[rows], append=-1) != 0
     pieces = Pieces(rows, partial & ~last & (np.diff(starts, append=0) <= REACH))

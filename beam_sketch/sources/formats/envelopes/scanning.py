@@ -11,14 +11,8 @@ import pyarrow as pa
 from beam_sketch.columns.named import Found
 from beam_sketch.columns.text import NO_SPANS, gather, nulls, take
 from beam_sketch.sources.formats.envelopes.layers import Peeled
-from beam_sketch.sources.formats.envelopes.pieces import (
-    REACH,
-    Clean,
-    Pieces,
-    by_source,
-    in_order,
-    source_numbers,
-)
+from beam_sketch.sources.formats.envelopes.owners import Owners
+from beam_sketch.sources.formats.envelopes.pieces import Clean, Pieces, by_source, in_order, source_numbers
 from beam_sketch.sources.formats.format import Scan, Scanner
 from beam_sketch.sources.limits import EARLIER, BadRecord, Crowded
 
@@ -26,7 +20,6 @@ if TYPE_CHECKING:
     from beam_sketch.sources.formats.envelopes.enveloped import Enveloped
 
 _NONE = np.empty(0, np.intp)
-_REPEATS_REACH = 16 * REACH
 
 
 class EnvelopeScanner:
@@ -122,34 +115,17 @@ class EnvelopeScanner:
         scan = self._scanned(self._fresh(), peeled, clean, True)
         if not len(scan.records):
             return clean, scan, None, _NONE
-        first, last = clean.extents(scan.records)
-        lines, source = peeled.scan.records[pieces.rows], sources[pieces.rows]
-        sizes = lines[:, 1] - lines[:, 0] + 1
-        foreign = lines[:, 0] - (np.cumsum(sizes) - sizes)  # It grows by the bytes that come between.
-        record = np.zeros(len(lines), np.intp)
-        record[first] = np.arange(len(first))
-        record = np.maximum.accumulate(record)
-        head, place = first[record], np.arange(len(lines))
-        own = (place >= head) & (source == source[head])
-        firsts = pieces.firsts()
-        near = np.repeat((foreign - foreign[head])[firsts] <= REACH, np.diff(firsts, append=len(lines)))
-        is_open = np.zeros(len(lines), bool)
+        owners = Owners(clean, scan.records, peeled.scan.records, sources)
+        is_open = np.zeros(len(pieces.rows), bool)
         if end is not None:
-            ends = np.flatnonzero((np.diff(source, append=-1) != 0) & own & near)
-            since = end - lines[ends, 1] - 1 + foreign[ends] - foreign[head[ends]]
-            ends = ends[(since <= REACH) | np.isin(source[ends], sources[waiting])]
-            is_open = own & np.isin(record, record[ends])
-            # A line that repeats the record before it comes again with that record.
-            for at in head[ends].tolist() if "syslog" in self._format.inner.layers else ():
-                while (
-                    at > first[0]
-                    and source[head[at - 1]] == source[at]
-                    and end - lines[head[at - 1], 0] <= _REPEATS_REACH
-                    and b"last message repeated " in bytes(clean.text[slice(*scan.records[record[at]])])
-                ):
-                    is_open[head[at - 1] : at], at = True, head[at - 1]
-        swallowed = (place >= head) & (place <= last[record]) & ~(own & near)
-        if not swallowed.any():
+            repeats = "syslog" in self._format.inner.layers
+            for head, last in owners.unfinished(end, sources[waiting]):
+                is_open[head : last + 1] = True
+                # A line that repeats the record before it comes again with that record.
+                while repeats and (before := owners.repeated(head, end)) < head:
+                    is_open[before:head], head = True, before
+        swallowed = owners.swallowed()
+        if swallowed is None:
             return clean, scan, None, pieces.rows[is_open]
         clean = Clean.of(peeled, pieces.only(~swallowed))
         scan = self._scanned(self._fresh(), peeled, clean, True)
@@ -198,13 +174,13 @@ class EnvelopeScanner:
         if extra or format.interleaved:
             ready = np.ones(len(rows), bool)
             if format.interleaved:
-                is_open = np.isin(rows[:count], held)
-                ready[:count] = ~np.isin(rows[:count], self._told) if self._eager else ~is_open
+                is_open = _among(rows[:count], held, len(lines))
+                ready[:count] = ~(_among(rows[:count], self._told, len(lines)) if self._eager else is_open)
                 self._told = rows[:count][is_open]
-            order = np.flatnonzero(ready)[np.argsort(rows[ready], kind="stable")]
-            rows, records = rows[order], records[order]
-            inner = {name: take(column, order) for name, column in inner.items()}
-            found = {name: take(column, order) for name, column in found.items()}
+            order = np.flatnonzero(ready)
+            order = order.take(np.argsort(rows.take(order), kind="stable"))
+            rows, records = rows.take(order), records.take(order, axis=0)
+            inner, found = _reordered(inner, order), _reordered(found, order)
 
         wanted = [name for name in (*self._fields, *self._listed) if name in format.own]
         own = {name: take(outer[format.own[name]], rows) for name in wanted}
@@ -216,16 +192,32 @@ class EnvelopeScanner:
         return Scan(columns_asked, records, refused[np.argsort(refused[:, 0])], 0, 0, every)
 
 
+def _among(rows: np.ndarray, chosen: np.ndarray, count: int) -> np.ndarray:
+    is_chosen = np.zeros(count, bool)
+    is_chosen[chosen[(chosen >= 0) & (chosen < count)]] = True
+    return is_chosen.take(rows)
+
+
+def _reordered(columns: dict[Any, pa.Array], order: np.ndarray) -> dict[Any, pa.Array]:
+    """One source's rows are in order already, and need no copy."""
+    first = int(order[0]) if len(order) else 0
+    if np.array_equal(order, np.arange(first, first + len(order))):
+        return {name: column.slice(first, len(order)) for name, column in columns.items()}
+    return {name: take(column, order) for name, column in columns.items()}
+
+
 def _in_file(clean: Clean, spans: np.ndarray, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For spans of the clean text, the row in which each starts, and its span in the block."""
     rows = clean.pieces.rows
     if clean.is_plain(spans):
         return rows, lines.take(rows, axis=0)
     first, last = clean.extents(spans)
-    return rows[first], np.stack([lines[rows[first], 0], lines[rows[last], 1]], axis=1)
+    placed = lines.take(rows.take(first), axis=0)
+    placed[:, 1] = lines.take(rows.take(last), axis=0)[:, 1]
+    return rows.take(first), placed
 
 
 def _messages(text: memoryview, spans: np.ndarray) -> pa.Array:
     from beam_sketch.sources.formats.heads import trimmed
 
-    return trimmed(text, spans) if len(spans) else gather(text, spans)
+    return trimmed(text, spans)

@@ -9,7 +9,7 @@ import pytest
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.files import blocks
 from beam_sketch.sources.files.streams import read_stream
-from beam_sketch.sources.formats.envelopes import enveloped, pieces, scanning
+from beam_sketch.sources.formats.envelopes import enveloped, owners, pieces
 from beam_sketch.sources.request import Request
 from tests.sources.counting import Count, count, hit, written
 from tests.sources.formats.envelopes.wrapping import STAMP, compose, cri, docker, kubectl
@@ -42,7 +42,7 @@ def in_small_blocks(monkeypatch, size=64):
 
 
 def within(monkeypatch, reach):
-    for module in (enveloped, pieces, scanning):
+    for module in (enveloped, owners, pieces):
         monkeypatch.setattr(module, "REACH", reach)
 
 
