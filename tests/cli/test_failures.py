@@ -102,6 +102,7 @@ def test_a_file_that_goes_between_the_passes_is_an_error(run, monkeypatch, chang
     assert error.startswith("beam-sketch: a: ") and cause in error
 
 
+@pytest.mark.slow_unless(flags="")
 @linux
 @pytest.mark.parametrize(
     ("text", "flags", "message"),

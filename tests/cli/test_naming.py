@@ -29,6 +29,7 @@ def test_two_reversible_sketches_of_the_real_log_name_the_lost_clients(run, data
     assert "Exact." in run("diff", "sent", "kept", "--reversible").out
 
 
+@pytest.mark.slow
 def test_a_pipe_takes_the_flag_or_the_stored_sketchs_kind(run, lost):
     run("build", "source", "--reversible", "--memory", "64KiB", "--seed", "5", "-o", "stored")
     stored, piped = bs.from_bytes(Path("stored").read_bytes()), Path("sink").read_bytes()

@@ -18,6 +18,7 @@ def rows(path):
     return {row["key"]: row["count"] for row in json.loads(path.read_text())["rows"]}
 
 
+@pytest.mark.slow_unless(runner=[FN_API])
 @pytest.mark.parametrize("runner", [FN_API, ["--runner", "DirectRunner", "--prism_location=no-prism"]])
 def test_top_keys_writes_the_ranking_and_the_sketch(tmp_path, runner):
     ranks = zipf(5000, 100)

@@ -109,6 +109,7 @@ def test_a_missing_java_or_jar_says_what_to_install(monkeypatch):
         build("--kafka_topic", "logs", "--expansion_service", "absent.jar")
 
 
+@pytest.mark.slow_unless(watched="in/")
 @pytest.mark.parametrize(
     ("watched", "output"),
     [("in/", "./in/out"), ("out/sketches", "out"), ("out/rankings", "out/"), ("*/dead-letters/*", "out")],

@@ -83,6 +83,7 @@ def test_both_fields_must_be_named(key, of, message):
         q.Distinct(key, of=of)
 
 
+@pytest.mark.slow
 def test_beam_gives_the_true_counts_of_a_log_and_of_rows_by_group(log):
     whole = only(lambda job: (job | bs.Ask({"a": SPRAY}, source=bs.Logs(log), weight="bytes"))["a"], *WORKERS)
     assert counts(whole) == truth(ROWS)

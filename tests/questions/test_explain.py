@@ -176,6 +176,7 @@ def test_with_a_focus_and_a_time_old_trouble_is_no_cause(write):
     assert named(why(log, ERRORS, at="1772500000")) == [{"zone": "z1"}]
 
 
+@pytest.mark.slow_unless(background=0.01)
 @pytest.mark.parametrize("background", [0, 0.01])
 @pytest.mark.parametrize("values", [{"psp": "a"}, {"psp": "a", "os": "web"}])
 def test_old_trouble_that_grew_is_a_cause(write, values, background):

@@ -174,6 +174,7 @@ def test_noise_that_was_not_declared_leaves_a_solver_settled_but_not_converged(m
     assert declared.converged and np.array_equal(declared.x != 0, x != 0)
 
 
+@pytest.mark.slow_unless(shape=(20, 60))
 @pytest.mark.parametrize("form", [np.asarray, aslinearoperator])
 @pytest.mark.parametrize("shape", [(20, 60), (60, 400)])
 @pytest.mark.parametrize("spread", [0, 1])

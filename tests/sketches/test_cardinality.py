@@ -26,6 +26,7 @@ def test_any_order_of_merging_and_any_sizes_leave_the_least_hashes():
         assert merged.hashes.tolist() == sorted(values.tolist())[:300]
 
 
+@pytest.mark.slow_unless(count=1000)
 @pytest.mark.parametrize("count", [260, 1000, 20_000])
 def test_the_interval_holds_about_95_times_in_100(count):
     rows = [Cardinality().plus(Cardinality(hashes(count, seed)), 192).estimate(10**9) for seed in range(400)]

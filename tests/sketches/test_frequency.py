@@ -154,6 +154,7 @@ def test_what_two_stored_sketches_share_cancels(loss, seed):
     assert all(abs(row.count - counts[row.key]) < 15 for row in difference.estimate_many(sorted(lost)))
 
 
+@pytest.mark.slow
 def test_deletes_cancel_as_a_difference_does():
     source, sink, lost = audit(0, 0)
     sketch = filled(bs.FrequencySketch("64KiB"), source + sink, [1] * len(source) + [-1] * len(sink))
@@ -196,6 +197,7 @@ def test_probable_intervals_hold_whatever_the_stream():
     assert np.mean(held) >= 0.95 and min(held) >= 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("empty", [bs.FrequencySketch("64KiB"), bs.CountSketch(2048, 5)])
 def test_keys_missing_from_the_candidates_do_not_lend_their_counts_to_others(empty):
     # Of so many candidates, some share three cells of five with the keys that are left out.

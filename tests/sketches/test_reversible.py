@@ -58,6 +58,7 @@ def test_every_type_of_key_and_any_weight_comes_back_exactly():
     assert of(counts).estimate("absent") == ("absent", 0, 0, 0, True)
 
 
+@pytest.mark.slow
 def test_a_large_arrow_column_with_deletes_gives_the_table_of_its_sums():
     keys = [f"key {rank}" for rank in zipf(600_000)]
     weights = [1 - 2 * (place % 3 == 0) for place in range(len(keys))]

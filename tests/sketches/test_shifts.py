@@ -116,6 +116,7 @@ def test_a_full_sketch_never_claims_more_than_is_true(sides, k, rank, only):
     assert not rough.exact or rough.rows == whole.rows[:k]
 
 
+@pytest.mark.slow_unless(intervals="probable")
 @pytest.mark.parametrize("intervals", ["certain", "probable"])
 @pytest.mark.parametrize("empty", [bs.FrequencySketch("4KiB"), bs.ReversibleSketch("32KiB")])
 def test_the_same_events_in_another_order_show_no_shift(empty, intervals):

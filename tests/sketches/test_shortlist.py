@@ -19,6 +19,7 @@ def second_pass(streams, k, memory, shards=1):
     return shortlist.ranking()
 
 
+@pytest.mark.slow_unless(shards=5)
 @pytest.mark.parametrize("shards", [1, 5])
 def test_the_leaders_are_counted_exactly(shards):
     stream = sorted(zipf(150_000, 60_000), key=lambda key: key * 7919 % 1009)
@@ -56,7 +57,7 @@ def test_input_that_changed_between_the_passes_is_an_error():
         shortlist.ranking()
 
 
-@pytest.mark.slow_unless(side=0)
+@pytest.mark.slow
 @pytest.mark.parametrize("empty", [bs.FrequencySketch("64KiB"), bs.ReversibleSketch("32KiB")])
 @pytest.mark.parametrize("side", [0, 1])
 def test_the_keys_of_one_side_are_candidates_for_the_difference(empty, side):

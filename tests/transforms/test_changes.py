@@ -18,6 +18,7 @@ def large_sides(p, before, after):
     return bulk(p, before, "Before"), bulk(p, after, "After")
 
 
+@pytest.mark.slow_unless(arguments=[{}, {"exact": True}])
 @pytest.mark.parametrize("arguments", [{}, {"exact": True}, {"fanout": 2}])
 def test_keys_are_ranked_by_after_minus_before(arguments):
     ranking = only(lambda p: sides(p, list("aaabbc"), list("abbdddd")) | bs.Changes(3, **arguments))
@@ -29,12 +30,14 @@ def test_keys_are_ranked_by_after_minus_before(arguments):
     assert (ranking.exact, ranking.records.read) == (True, 13)
 
 
+@pytest.mark.slow_unless(exact=False)
 @pytest.mark.parametrize("exact", [False, True])
 def test_an_empty_side_counts_as_zero(exact):
     assert counts(only(lambda p: sides(p, [], ["a"]) | bs.Changes(3, exact=exact))) == {"a": 1}
     assert len(only(lambda p: sides(p, [], []) | bs.Changes(3, exact=exact))) == 0
 
 
+@pytest.mark.slow
 def test_the_second_pass_finds_changes_that_no_summary_kept():
     steady = np.random.default_rng(0).zipf(1.2, 200_000) % 50_000
     planted = dict.fromkeys(range(60000, 60005), 9)
@@ -67,6 +70,7 @@ def test_the_second_pass_goes_window_by_window_with_weights():
     assert sorted(found) == [(0, "a", -50, -50, -50), (60, "b", 3, 3, 3)]
 
 
+@pytest.mark.slow_unless(arguments={})
 @pytest.mark.parametrize("arguments", [{}, {"exact": True, "sketch": bs.FrequencySketch("16KiB")}])
 def test_two_days_of_the_real_log_differ_as_an_exact_count_says(data, arguments):
     def day(p, number):
@@ -115,11 +119,13 @@ def test_unmatched_says_what_capacity_it_needs_rather_than_give_part_of_the_answ
     assert caught.value.capacity == 10 and 2000 <= caught.value.needed <= 4000
 
 
+@pytest.mark.slow
 def test_inputs_that_match_give_an_empty_ranking():
     assert len(only(lambda p: sides(p, ["a"], ["a"]) | bs.Unmatched())) == 0
     assert len(only(lambda p: sides(p, [], []) | bs.Unmatched())) == 0
 
 
+@pytest.mark.slow
 def test_logs_may_differ_in_a_condition_on_their_templates(tmp_path):
     log = tmp_path / "app.log"
     log.write_text("2020-03-03 10:00:00,000 INFO took 5 ms\n2020-03-03 10:00:01,000 INFO ready\n")
@@ -131,6 +137,7 @@ def test_logs_may_differ_in_a_condition_on_their_templates(tmp_path):
     assert counts(only(build)) == {"INFO": -1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("log_first", [True, False])
 def test_the_second_pass_takes_a_sketch_on_one_side(log_first):
     source, sink, lost = audit(0, 0)
@@ -153,6 +160,7 @@ def test_a_side_that_mixes_keys_and_sketches_is_not_taken_as_counted():
     assert [(row.key, row.count, row.before, row.after) for row in ranking] == [("a", 40, 301, 341)]
 
 
+@pytest.mark.slow
 def test_reversible_sketches_name_light_changes_in_one_pass():
     source, sink, lost = audit(1, 0.002)
     batches = [[bs.Batch(each[start::3]) for start in range(3)] for each in (source, sink)]

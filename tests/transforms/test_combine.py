@@ -24,6 +24,7 @@ def fold(fn, elements):
     return fn.add_inputs(fn.create_accumulator(), elements)
 
 
+@pytest.mark.slow_unless(empty=LINEAR[-2:])
 @pytest.mark.parametrize("empty", LINEAR, ids=lambda sketch: type(sketch).__name__)
 def test_keys_batches_and_sketches_on_several_workers_give_the_local_table(empty):
     local, part = empty.copy(), empty.copy()
@@ -43,6 +44,7 @@ def test_misra_gries_keeps_its_bounds_through_the_runners_merges():
         assert merged.estimate(key).lower <= count <= merged.estimate(key).upper
 
 
+@pytest.mark.slow
 def test_beams_own_fanout_gives_the_same_counts_on_bounded_input():
     combine = beam.CombineGlobally(bs.SketchFn()).with_fanout(3)
     assert counts(only(lambda p: p | beam.Create(KEYS) | combine, *WORKERS).top(10**4)) == Counter(KEYS)
@@ -60,6 +62,7 @@ def test_weighted_pairs_mix_with_batches_that_carry_their_own_weights():
     assert counts(fn.apply(elements).top()) == {"a": 14, "c": 4, ("b", 1): 2}
 
 
+@pytest.mark.slow_unless(key=[None, 2**64])
 @pytest.mark.parametrize("key", [None, 1.5, True, ["a"], {"a": 1}, 2**64])
 def test_a_bad_key_is_a_clear_error(key):
     with pytest.raises(bs.SketchError, match="A key is a str, bytes"):

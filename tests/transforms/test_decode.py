@@ -13,6 +13,7 @@ def table(p):
     return p | beam.Create(HELD.items()) | beam.CombineGlobally(fn)
 
 
+@pytest.mark.slow_unless(method=["auto", "bpdn"])
 @pytest.mark.parametrize("method", ["auto", "pointwise", "iht", "niht", "htp", "basis_pursuit", "bpdn"])
 def test_every_solver_returns_the_three_keys_that_a_table_holds(method):
     assert counts(only(lambda p: table(p) | bs.Decode(3, method=method, candidates=range(200)))) == HELD

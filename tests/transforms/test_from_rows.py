@@ -31,6 +31,7 @@ def by_group(found):
     return {pane.value[0]: counts(pane.value[1]) for pane in found}
 
 
+@pytest.mark.slow_unless(shape=["dicts", "named tuples"])
 @pytest.mark.parametrize("shape", ALL_SHAPES)
 def test_top_k_counts_rows_of_every_shape(shape):
     def build(job):
@@ -46,6 +47,7 @@ def test_top_k_counts_rows_of_every_shape(shape):
     assert money.value.records.read == records.value.read == 500
 
 
+@pytest.mark.slow
 def test_more_rows_than_one_batch_holds_are_each_counted_once():
     def build(job):
         rows = job | beam.Create([0, 1, 2]) | beam.FlatMap(lambda _: ({"k": n % 3} for n in range(20_001)))
@@ -54,6 +56,7 @@ def test_more_rows_than_one_batch_holds_are_each_counted_once():
     assert counts(only(build, *WORKERS)) == dict.fromkeys(range(3), 20_001)
 
 
+@pytest.mark.slow_unless(exact=False)
 @pytest.mark.parametrize("exact", [False, True])
 def test_changes_and_unmatched_take_rows_and_compare_each_group_with_itself(exact):
     def build(job):
@@ -74,6 +77,7 @@ def test_changes_and_unmatched_take_rows_and_compare_each_group_with_itself(exac
     assert by_group(changed) == by_group(unmatched) == change("tenant")
 
 
+@pytest.mark.slow
 def test_a_second_pass_by_group_finds_what_no_small_sketch_kept():
     def build(job):
         shared = [(group, f"key {number}") for group in "AB" for number in range(2000)]
@@ -86,6 +90,7 @@ def test_a_second_pass_by_group_finds_what_no_small_sketch_kept():
     assert by_group(panes(build)) == {"A": {"key 5": 3}, "B": {}, "C": {"c": 1}}
 
 
+@pytest.mark.slow_unless(kind=bs.Changes)
 @pytest.mark.parametrize(("kind", "sign"), [(bs.Changes, 1), (bs.Unmatched, -1)])
 def test_batches_with_groups_are_compared_by_group_or_refused(kind, sign):
     def sides(job):
@@ -132,6 +137,7 @@ def test_a_refused_single_fails_before_the_shuffle(element, weighted):
 EVENTS = [(1, "a"), (2, "a"), (59, "b"), (61, "a"), (200, "c")]
 
 
+@pytest.mark.slow_unless(windows=Sessions(30))
 @pytest.mark.parametrize("windows", [FixedWindows(60), SlidingWindows(120, 60), Sessions(30)], ids=type)
 def test_rows_keep_their_windows(windows):
     def build(job):
@@ -144,6 +150,7 @@ def test_rows_keep_their_windows(windows):
     assert of_rows == of_keys and len(of_keys) >= 3
 
 
+@pytest.mark.slow
 def test_rows_keep_their_times_for_slices():
     def build(job):
         keys, sliding = stamped(job, EVENTS), SlidingWindows(1.5, 0.5)
@@ -165,6 +172,7 @@ def test_a_stream_of_rows_is_ranked_as_its_windows_close():
     assert [(pane.start, counts(pane.value)) for pane in found] == [(0, {"a": 2}), (60, {"b": 1})]
 
 
+@pytest.mark.slow_unless(options={})
 @pytest.mark.parametrize("options", [{}, {"since": "2026-03-03 06:00", "where": "bytes>100"}])
 def test_ask_gives_on_beam_what_it_gives_in_this_process(options):
     here = bs.ask(SAMPLE, ASKED, **options)
@@ -217,6 +225,7 @@ def test_a_fraction_is_never_cut_to_fit_an_integer_column():
         values(lambda job: job | beam.Create([bs.Batch(["a"], [0.5])]) | bs.TopK.Globally(1) | bs.ToRows())
 
 
+@pytest.mark.slow
 def test_a_named_tuple_of_the_main_module_is_a_group(tmp_path):
     (tmp_path / "job.py").write_text(
         """
@@ -241,6 +250,7 @@ with beam.Pipeline("FnApiRunner") as p:
     assert done.stdout == "x 2\n" * 5, done.stderr
 
 
+@pytest.mark.slow
 def test_answers_by_group_come_with_the_account_of_rows_that_are_in_none():
     def build(job):
         left, right = (

@@ -9,7 +9,7 @@ import pytest
 from apache_beam.transforms.window import FixedWindows
 
 import beam_sketch as bs
-from tests.transforms.running import WORKERS, only, panes, stamped, streamed, values
+from tests.transforms.running import WORKERS, bulk, only, panes, stamped, streamed, values
 from tests.transforms.test_streaming import ACCUMULATING, THREE_PANES, stream, triggered
 
 
@@ -19,7 +19,7 @@ def test_the_set_holds_every_key_at_the_share_and_none_far_below_it(first):
     rest = (np.random.default_rng(0).zipf(1.1, 100_000 - len(planted)) % 10**9).tolist()
     keys = planted + rest if first else rest + planted
     batches = [bs.Batch(part) for part in np.array_split(np.array(keys), 7)]
-    hot, truth = only(lambda p: p | beam.Create(batches) | bs.HotKeys(0.01), *WORKERS), Counter(keys)
+    hot, truth = only(lambda p: bulk(p, batches) | bs.HotKeys(0.01), *WORKERS), Counter(keys)
     assert {key for key, count in truth.items() if count >= 1000} <= hot
     assert min(truth[key] for key in hot) >= 900
 

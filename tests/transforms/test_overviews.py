@@ -1,4 +1,5 @@
 import apache_beam as beam
+import pytest
 
 import beam_sketch as bs
 from beam_sketch import questions as q
@@ -33,6 +34,7 @@ def test_beam_and_python_agree_on_logs(tmp_path):
     check(on_beam(lambda job: job | bs.Ask(ASKED, source=logs)), bs.ask(logs, ASKED))
 
 
+@pytest.mark.slow
 def test_beam_and_python_agree_on_rows():
     rows = [
         {"time": f"2026-03-03T0{hour}:0{n % 10}:00Z", "path": f"/{n % (hour + 2)}", "bytes": n / 4}

@@ -58,6 +58,7 @@ def test_each_keeps_its_own_default_windows(log, shell):
     ]
 
 
+@pytest.mark.slow_unless(silent=True, group="host")
 @pytest.mark.parametrize(
     ("first", "silent", "group"), [*itertools.product([False, True], [False, True], [None, "host"])]
 )
@@ -74,6 +75,7 @@ def test_successive_changes_agree(log, shell, first, silent, group):
     assert set(minutes(found)) == {"01", "03", *["00"] * first, *["02"] * silent}
 
 
+@pytest.mark.slow_unless(runner=[[]])
 @pytest.mark.parametrize(
     "options",
     [
@@ -92,6 +94,7 @@ def test_rankings_agree(log, shell, options, runner):
     )
 
 
+@pytest.mark.slow
 def test_what_the_sides_may_differ_in_is_an_option_of_both(log, shell, tmp_path):
     names = [str(tmp_path / name) for name in "xy"]
     for host, name in zip("xy", names, strict=True):

@@ -62,6 +62,7 @@ def test_a_bad_message_goes_to_the_dead_letters_and_a_counter_and_the_job_goes_o
     ] == [3]
 
 
+@pytest.mark.slow_unless(windows=[FixedWindows(60), Sessions(31)])
 @pytest.mark.parametrize(
     "windows",
     [FixedWindows(60), FixedWindows(0.25), SlidingWindows(60, 30), SlidingWindows(50, 20, 5), Sessions(31)],

@@ -58,6 +58,7 @@ REAL = [
 ]
 
 
+@pytest.mark.slow_unless(name=["messages", "cases/two-members.gz"])
 @pytest.mark.parametrize(("name", "question", "leader"), REAL)
 def test_the_real_files_give_the_local_readers_sketch(data, name, question, leader):
     local = bs.FrequencySketch()
@@ -73,6 +74,7 @@ def test_the_real_files_give_the_local_readers_sketch(data, name, question, lead
     assert leader is None or merged.top(1)[0][:2] == leader
 
 
+@pytest.mark.slow_unless(name="cases/cut-short.gz")
 @pytest.mark.parametrize(
     ("name", "question", "message"),
     [
@@ -89,6 +91,7 @@ def test_bad_input_fails_the_job_with_its_cause(data, name, question, message):
         top(data / name, **question)
 
 
+@pytest.mark.slow_unless(split_size=1024)
 @pytest.mark.parametrize("split_size", [1000, 1024, 4099, 10**6])
 def test_every_way_of_splitting_gives_each_line_once(tmp_path, split_size):
     lines = [f"{number} " + "x" * (2500 if number % 97 == 0 else number % 29) for number in range(600)]
@@ -186,6 +189,7 @@ def test_unparsed_lines_reach_the_account_the_dead_letters_and_the_counters(tmp_
     }
 
 
+@pytest.mark.slow
 def test_the_rule_of_half_unparsed_is_about_the_whole_file_and_not_a_split(tmp_path):
     good, noise = [request("/a")] * 300, ["some noise that fills several splits\n"] * 299
     question = {"key": "path", "format": "access", "split_size": 1000}
@@ -196,6 +200,7 @@ def test_the_rule_of_half_unparsed_is_about_the_whole_file_and_not_a_split(tmp_p
         top(tmp_path, **question)
 
 
+@pytest.mark.slow_unless(question={})
 @pytest.mark.parametrize(
     ("question", "record"),
     [
@@ -210,6 +215,7 @@ def test_single_records_with_invalid_bytes_survive_a_users_own_steps(tmp_path, q
     assert values(lambda p: p | logs | beam.Reshuffle() | beam.combiners.Count.PerElement()) == [(record, 2)]
 
 
+@pytest.mark.slow_unless(batched=True)
 @pytest.mark.parametrize("batched", [True, False])
 def test_groups_and_keys_with_invalid_bytes_survive_a_shuffle(tmp_path, batched):
     log = write(tmp_path, request("/\udcff") * 2, request("/\udcfe"), request("/é"))
@@ -228,6 +234,7 @@ def test_groups_of_the_real_log_equal_an_exact_count(data):
     assert {(group, row.key): row.count for group, ranking in rankings for row in ranking} == expected
 
 
+@pytest.mark.slow_unless(flags=[[]])
 @pytest.mark.parametrize("flags", [[], ["--runner=BundleBasedDirectRunner"]])
 def test_days_of_the_real_log_lose_no_record_as_late(data, flags):
     logs = bs.ReadLogs(data / "access.log", key="ip", window="1d", split_size="512KiB")
@@ -237,6 +244,7 @@ def test_days_of_the_real_log_lose_no_record_as_late(data, flags):
     assert [pane.value[0].count for pane in found] == [78, 197, 174, 183]
 
 
+@pytest.mark.slow_unless(split_size=1000)
 @pytest.mark.parametrize("split_size", [1000, 10**6])
 def test_records_without_a_time_are_accounted_in_the_files_first_window(tmp_path, split_size):
     log = write(tmp_path, request("/a", 70) * 30, request("/b", 130) * 30, "noise\n")
@@ -257,6 +265,7 @@ def totals(log, rest, **question):
     return {pane.start: pane.value.total for pane in found}
 
 
+@pytest.mark.slow
 def test_batches_may_enter_any_windows_that_their_cut_divides(timed_log):
     sliding = SlidingWindows(60, 30)
     expected = {-30: 1, 0: 2, 30: 2, 60: 1}
@@ -279,6 +288,7 @@ def test_untimed_batches_are_refused_in_windows(timed_log, rank):
         totals(timed_log, beam.WindowInto(FixedWindows(60)) | rank)
 
 
+@pytest.mark.slow_unless(windows=FixedWindows(30))
 @pytest.mark.parametrize("rank", rankers())
 @pytest.mark.parametrize(
     "windows", [FixedWindows(30), FixedWindows(60, 20), SlidingWindows(60, 30), Sessions(5)]
@@ -288,6 +298,7 @@ def test_batches_are_refused_in_windows_that_their_cut_does_not_fit(timed_log, w
         totals(timed_log, beam.WindowInto(windows) | rank, window="1m")
 
 
+@pytest.mark.slow
 def test_windows_and_dead_letters_pass_runtime_type_checks(tmp_path):
     lines = [request("/a", 5), request("/a", 65), request("/a", 66), "junk\n"]
     log = write(tmp_path, *lines)

@@ -114,6 +114,7 @@ TOO_LARGE = [
 ]
 
 
+@pytest.mark.slow_unless(build=TOO_LARGE[0])
 @pytest.mark.parametrize("build", TOO_LARGE)
 def test_a_stream_on_dataflow_refuses_a_sketch_that_could_pass_80_mb(build):
     with pytest.raises(bs.SketchError, match=r"80 MB.* at most (76|38)MiB"):

@@ -27,6 +27,7 @@ def test_each_group_is_ranked_against_its_own_totals():
     assert found == {"x": answer(OLD, NOW), "y": answer(NOW, OLD)} and found["x"][0].key == "leapt"
 
 
+@pytest.mark.slow
 def test_the_second_pass_finds_shifts_and_new_keys_that_no_sketch_named():
     def build(p):
         inputs = both(p, *([bs.Batch(side[0::2]), bs.Batch(side[1::2])] for side in (BEFORE, AFTER)))
@@ -51,6 +52,7 @@ def test_successive_windows_become_rows_with_their_surprise():
     assert (second.key, second.expected, second.surprise) == ("leapt", *answer(OLD, NOW)[0][-2:])
 
 
+@pytest.mark.slow
 def test_each_answer_of_ask_gets_the_columns_of_its_own_rows(tmp_path):
     asked = {"share": q.Changes("path", 1, at=AT, rank="share", group="host"), "top": q.Top("path", 1)}
 

@@ -58,6 +58,7 @@ def test_the_panes_are_those_of_a_plain_grouping(monkeypatch, windows, name):
     assert spread == plain
 
 
+@pytest.mark.slow_unless(combiner=TimestampCombiner.OUTPUT_AT_LATEST)
 @pytest.mark.parametrize(
     "combiner", [TimestampCombiner.OUTPUT_AT_EARLIEST, TimestampCombiner.OUTPUT_AT_LATEST]
 )

@@ -13,6 +13,7 @@ def windows(path):
     return {start.timestamp(): counts(each.top(9)) for start, each in bs.Store(path).windows().items()}
 
 
+@pytest.mark.slow
 def test_a_job_run_again_replaces_its_windows_and_another_adds_to_them(tmp_path):
     store = tmp_path / "store"
 
@@ -37,6 +38,7 @@ def test_a_job_run_again_replaces_its_windows_and_another_adds_to_them(tmp_path)
     assert read(since="2000-01-01") == {}
 
 
+@pytest.mark.slow
 def test_other_bounded_input_is_known_by_its_content(tmp_path):
     def job(events):
         return lambda p: (
@@ -51,6 +53,7 @@ def test_other_bounded_input_is_known_by_its_content(tmp_path):
     assert windows(tmp_path) == {0: {"a": 2, "b": 1, "c": 1}}
 
 
+@pytest.mark.slow_unless(mode=trigger.AccumulationMode.ACCUMULATING)
 @pytest.mark.parametrize("mode", [trigger.AccumulationMode.ACCUMULATING, trigger.AccumulationMode.DISCARDING])
 def test_early_and_late_panes_and_a_restart_count_nothing_twice(tmp_path, mode):
     def build(p):

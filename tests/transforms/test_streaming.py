@@ -56,6 +56,7 @@ EXPECTED = [
 ]
 
 
+@pytest.mark.slow_unless(rank=RANKERS[0])
 @pytest.mark.parametrize("rank", RANKERS)
 @pytest.mark.parametrize(("windows", "expected"), EXPECTED)
 def test_each_window_ranks_its_own_events(rank, windows, expected):
@@ -63,6 +64,7 @@ def test_each_window_ranks_its_own_events(rank, windows, expected):
     assert by_window(streamed(lambda p: p | events | beam.WindowInto(windows) | rank())) == expected
 
 
+@pytest.mark.slow_unless(windows=EXPECTED[1][0])
 @pytest.mark.parametrize(("windows", "expected"), EXPECTED[:2])
 def test_a_fanout_is_right_in_fixed_and_sliding_windows(windows, expected):
     def rank(events):
@@ -72,6 +74,7 @@ def test_a_fanout_is_right_in_fixed_and_sliding_windows(windows, expected):
     assert by_window(panes(lambda p: rank(stamped(p, EVENTS)))) == expected
 
 
+@pytest.mark.slow_unless(rank=RANKERS[0])
 @pytest.mark.parametrize("rank", RANKERS)
 @pytest.mark.parametrize(
     ("mode", "expected"),
@@ -107,6 +110,7 @@ def test_slices_give_the_sliding_windows_rankings():
     assert by_window(streamed(lambda p: p | stream(EVENTS[:1], 20, EVENTS[1:]) | top)) == SLIDING
 
 
+@pytest.mark.slow_unless(fanout=None)
 @pytest.mark.parametrize("fanout", [None, 2])
 def test_slices_fit_a_size_that_is_no_multiple_of_the_period(fanout):
     events = [(second, f"k{second % 4}") for second in range(0, 100, 7)]
@@ -173,6 +177,7 @@ def test_a_window_is_compared_with_the_one_before_it():
     ]
 
 
+@pytest.mark.slow_unless(mode=ACCUMULATING)
 @pytest.mark.parametrize("mode", [ACCUMULATING, DISCARDING])
 def test_successive_windows_are_compared_as_of_their_on_time_panes(mode):
     events = stream(*THREE_PANES, [(63, "a"), (64, "c")], 70, [(71, "c")], 121, [(72, "late")])
@@ -212,6 +217,7 @@ def two_sides(p, steps, windows):
 PAIRED = [(lambda: bs.Changes(5), 1), (lambda: bs.Unmatched(10), -1)]
 
 
+@pytest.mark.slow_unless(windows=FixedWindows(60))
 @pytest.mark.parametrize(("compare", "sign"), PAIRED)
 @pytest.mark.parametrize(
     ("windows", "expected"),
@@ -232,6 +238,7 @@ def test_two_streams_are_compared_window_by_window(compare, sign, windows, expec
     }
 
 
+@pytest.mark.slow_unless(mode=ACCUMULATING)
 @pytest.mark.parametrize(("compare", "sign"), PAIRED)
 @pytest.mark.parametrize(("mode", "late"), [(ACCUMULATING, {"b": 1}), (DISCARDING, {"a": 1})])
 def test_two_streams_fire_their_panes_together(compare, sign, mode, late):
@@ -249,6 +256,7 @@ def test_a_second_pass_over_a_stream_is_refused():
         _ = sides | bs.Changes(5, exact=True)
 
 
+@pytest.mark.slow_unless(mode=ACCUMULATING)
 @pytest.mark.parametrize("mode", [ACCUMULATING, DISCARDING])
 def test_a_pane_that_repeats_an_earlier_one_is_never_added_to_it(mode):
     eager = AfterWatermark(early=AfterCount(1), late=AfterCount(1))
@@ -257,6 +265,7 @@ def test_a_pane_that_repeats_an_earlier_one_is_never_added_to_it(mode):
     assert by_window(found) == {(0, 60): {"a": 1}, (60, 120): {}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rank",
     [

@@ -100,6 +100,7 @@ def test_a_ranking_passes_beams_type_checks():
     assert only(build, "--runtime_type_check") == "a"
 
 
+@pytest.mark.slow_unless(fanout=3)
 @pytest.mark.parametrize("fanout", [None, 3])
 def test_each_group_gets_its_own_ranking(fanout):
     pairs = [(number % 3, key) for number, key in enumerate(KEYS)]
@@ -109,6 +110,7 @@ def test_each_group_gets_its_own_ranking(fanout):
     }
 
 
+@pytest.mark.slow_unless(column=[list, pa.array])
 @pytest.mark.parametrize("column", [list, np.array, pa.array, lambda rows: pd.Series(rows, index=[7, 5, 3])])
 def test_batches_with_groups_mix_with_pairs(column):
     batch = bs.Batch(column(["a", "b", "a"]), column([1, 2, 4]), column(["x", "y", "x"]))
@@ -143,6 +145,7 @@ def test_an_element_without_a_group_is_refused(element, message):
         values(lambda p: p | beam.Create([element]) | bs.TopK.PerKey(5))
 
 
+@pytest.mark.slow
 def test_a_hundred_thousand_small_groups_fit_in_a_worker():
     fn = bs.SketchFn(bs.FrequencySketch("4MiB"))
     tracemalloc.start()

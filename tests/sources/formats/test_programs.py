@@ -168,6 +168,7 @@ RECORDS = [
 ]
 
 
+@pytest.mark.slow_unless(end="\n")
 @pytest.mark.parametrize("end", ["\n", "\r\n"])
 @pytest.mark.parametrize(("name", "record", "fields"), RECORDS)
 def test_each_record_gives_its_time_and_fields_however_it_is_split(

@@ -62,6 +62,7 @@ def test_any_envelope_goes_with_any_format(tmp_path, wrap, own, own_value, line,
         assert (found.keys, found.records.read) == ({(value, own_value): 6}, 6)
 
 
+@pytest.mark.slow_unless(seed=0)
 @pytest.mark.parametrize("wrap", [cri, docker])
 @pytest.mark.parametrize("seed", range(3))
 def test_parts_are_joined_across_streams_blocks_and_splits(tmp_path, monkeypatch, wrap, seed):
