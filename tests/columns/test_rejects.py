@@ -21,3 +21,4 @@ def test_rejects_outlive_their_block_and_act_as_a_list():
     assert (len(numbered), numbered[-1]) == (2, expected[1])
     assert [each.line for each in unnumbered] == [None, None]
     assert 8 <= held_bytes(numbered) < held_bytes(expected)
+    assert [each.line for each in unnumbered] == [None, None]
