@@ -149,40 +149,51 @@ typedef struct {
     int32_t millionths, flags;
 } Weight;
 
+/* Rounds a size half to even, given its seventh decimal and whether any later one is not 0. */
+INLINE void round_off(Weight *weight, int seventh, bool later) {
+    weight->flags |= seventh || later ? ROUNDED : 0;
+    weight->millionths += seventh + (later | (weight->millionths & 1)) > 5;
+    if (weight->millionths == FINEST) weight->millionths = 0, weight->whole++;
+}
+
 APART Weight read_weight(Text p, Text end, byte mark) {
     Number number;
     trim(&p, &end);
     if (!read_number(&number, p, end, mark))
         return (Weight){0, 0, end - p == 1 && *p == '-' ? 0 : is_absent(p, end) ? ABSENT : NO_NUMBER};
-    if (number.scale > SAFE_DIGITS + 1) return (Weight){0, 0, number.flags | TOO_LARGE};
-    uint64_t whole = 0;
-    int32_t millionths = 0;
-    for (int place = 0; place < number.scale; place++) whole = 10 * whole + (uint64_t)digit_at(&number, place);
-    if (number.count > number.scale)
-        for (int place = 0; place < PLACES; place++) millionths = 10 * millionths + digit_at(&number, number.scale + place);
+    const Weight too_large = {0, 0, number.flags | TOO_LARGE};
+    if (number.scale > SAFE_DIGITS + 1) return too_large;
+    Weight weight = {0, 0, number.flags};
     const int cut = number.scale + PLACES;
-    if (number.count > cut) {
-        number.flags |= ROUNDED;
-        millionths += digit_at(&number, cut) + ((number.count > cut + 1) | (millionths & 1)) > 5;
-        if (millionths == FINEST) millionths = 0, whole++;
+    if (number.count > number.scale) {
+        for (int place = number.scale; place < cut; place++) weight.millionths = 10 * weight.millionths + digit_at(&number, place);
+        round_off(&weight, digit_at(&number, cut), number.count > cut + 1);
     }
-    if (whole > INT64_MAX) return (Weight){0, 0, (number.flags & ~ROUNDED) | TOO_LARGE};
+    uint64_t whole = 0;
+    for (int place = 0; place < number.scale; place++) whole = 10 * whole + (uint64_t)digit_at(&number, place);
+    if ((whole += (uint64_t)weight.whole) > INT64_MAX) return too_large;
     const int sign = number.negative ? -1 : 1;
-    return (Weight){sign * (int64_t)whole, sign * millionths, number.flags};
+    return (Weight){sign * (int64_t)whole, sign * weight.millionths, weight.flags};
 }
 
-/* The short way for what most text is: a few digits, and perhaps the field's mark and up to six more. */
+/* The short way for what most text is: a few digits, and perhaps the field's mark and more digits. */
 INLINE bool read_usual(Text p, Text end, byte mark, Weight *weight) {
     static const int32_t units[PLACES + 1] = {0, 100000, 10000, 1000, 100, 10, 1};
-    if (p == end || end - p > SAFE_DIGITS || !is_digit(*p)) return false;
+    if (p == end || end - p > LONGEST || !is_digit(*p)) return false;
     *weight = (Weight){0};
-    for (; p < end && is_digit(*p); p++) weight->whole = 10 * weight->whole + (*p - '0');
+    for (Text stop = end - p > SAFE_DIGITS ? p + SAFE_DIGITS : end; p < stop && is_digit(*p); p++)
+        weight->whole = 10 * weight->whole + (*p - '0');
     if (p == end) return true;
-    const ptrdiff_t places = end - p - 1;
-    if (places > PLACES || !is_point(*p) || (*p != mark && (mark || places == GROUP))) return false;
-    for (p++; p < end && is_digit(*p); p++) weight->millionths = 10 * weight->millionths + (*p - '0');
+    if (!is_point(*p) || (*p != mark && (mark || end - p == 1 + GROUP))) return false;
+    const ptrdiff_t places = end - ++p < PLACES ? end - p : PLACES;
+    bool digits = true;
+    for (Text stop = p + places; p < stop; p++) digits &= is_digit(*p), weight->millionths = 10 * weight->millionths + (*p & 15);
     weight->millionths *= units[places];
-    return p == end;
+    if (p == end) return digits;
+    int later = 0;
+    for (Text q = p + 1; q < end; q++) digits &= is_digit(*q), later |= *q & 15;
+    round_off(weight, *p & 15, later);
+    return digits & is_digit(*p);
 }
 
 KERNEL(weights) {
@@ -238,14 +249,15 @@ KERNEL(compare) {
     if (!result) return NULL;
     int8_t *verdicts = (int8_t *)PyByteArray_AsString(result);
     const Weight near = read_weight(text, text + size, '.');
-    const bool exact = !(near.flags & (ROUNDED | TOO_LARGE));
     Py_BEGIN_ALLOW_THREADS
     for (size_t row = 0, rows = rows_in(offsets); row < rows; row++) {
         Text p = (Text)data->buf + row_at(offsets, row).start, end = (Text)data->buf + row_at(offsets, row).end;
-        Weight own;
-        if (exact && read_usual(p, end, mark, &own))
-            verdicts[row] = (int8_t)sign_of(2 * sign_of(own.whole, near.whole), sign_of(near.millionths, own.millionths));
-        else verdicts[row] = (int8_t)compare_text(p, end, mark, &other);
+        Weight own = {0};
+        const bool usual = !(near.flags & TOO_LARGE) && read_usual(p, end, mark, &own);
+        int sign = usual ? sign_of(2 * sign_of(own.whole, near.whole), sign_of(near.millionths, own.millionths)) : 0;
+        /* Rounding keeps order, so only a tie may need more. */
+        if (!usual || (!sign && (own.flags | near.flags) & ROUNDED)) sign = compare_text(p, end, mark, &other);
+        verdicts[row] = (int8_t)sign;
     }
     Py_END_ALLOW_THREADS
     return result;
