@@ -73,13 +73,13 @@ def test_long_columns_agree_with_the_twin_s(name):
         assert getattr(native, name)(offsets, data) == getattr(twin, name)(offsets, data)
 
 
-def test_lines_that_differ_only_in_digits_get_each_its_own_template():
+def test_lines_that_differ_only_in_numbers_get_each_its_own_template():
     rng = random.Random(0)
     pieces = (*[b"#"] * 6, *b": : / :/ . - , a g @ \0 abcdefab".split(), b" ", b"word " * 5, b"\n")
     for _ in range(10 * ROUNDS):
         shapes = [soup(rng, pieces, 12) for _ in range(60)] + [b"#:/g", b"g" * 4094 + b" #"]
         lines = [
-            re.sub(b"#", lambda _: b"%d" % rng.randrange(10 ** rng.randrange(4)), shape)
+            re.sub(b"#", lambda _: bytes(rng.choices(b"007af", k=rng.choice((1, 1, 2, 3, 9)))), shape)
             for shape in rng.choices(shapes, k=500)
         ]
         offsets, data = np.cumsum([0, *map(len, lines)], dtype=np.int32), exact(b"".join(lines))

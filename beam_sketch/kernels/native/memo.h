@@ -1,4 +1,4 @@
-/* The templates of a column's earlier lines. No rule tells digits apart, so most lines of a log have been met. */
+/* The templates of a column's earlier lines. No rule tells numbers apart, so most lines of a log have been met. */
 #ifndef BEAM_SKETCH_MEMO_H
 #define BEAM_SKETCH_MEMO_H
 
@@ -48,15 +48,45 @@ AVX2 INLINE byte *put_chosen(byte *to, __m128i bytes, uint32_t chosen) {
     return to + _mm_popcnt_u32(chosen & UINT8_MAX);
 }
 
-AVX2 INLINE byte *put_key_wide(byte *to, Text p, Text end, Text limit) {
+AVX2 INLINE __m256i in_range(__m256i above, char width) {
+    return _mm256_cmpeq_epi8(_mm256_min_epu8(above, _mm256_set1_epi8(width)), above);
+}
+
+AVX2 INLINE uint32_t places_in(Text p, char wanted) {
+    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_loadu_si256((const void *)p), _mm256_set1_epi8(wanted)));
+}
+
+/* All of each stretch from a seed on. */
+INLINE uint32_t from_seeds(uint32_t stretches, uint32_t seeds) { return stretches & (~(stretches + (seeds & stretches)) | seeds); }
+
+/* The hexadecimal letters beside a digit, and the digits after those, which an id may lose and keep its template.
+   Letters matter just after a dot, a colon or an at sign, where they tell a name from a number or a port. */
+AVX2 INLINE uint32_t rest_of_ids(Text line, Text p, uint32_t digits, uint32_t letters) {
+    uint32_t signs = (places_in(p, '.') | places_in(p, ':') | places_in(p, '@')) << 1, in_id = 0;
+    Text first = p;
+    while (first > line && p - first < PIECE && hex_digit(first[-1]) >= 0) in_id |= is_digit(*--first);
+    if (first > line) signs |= p - first == PIECE || first[-1] == '.' || first[-1] == ':' || first[-1] == '@';
+    uint32_t ids = (digits | letters) & ~from_seeds(digits | letters, signs);
+    digits &= ids, letters &= ids;
+    uint32_t before = digits >> 1 & letters;
+    for (int reach = 1; reach < 8; reach *= 2) before |= before >> reach & letters, letters &= letters >> reach;
+    return before | from_seeds(ids, digits << 1 | in_id);
+}
+
+/* It shortens hexadecimal ids too. A key need only be a text with the same template, so the two may differ. */
+AVX2 INLINE byte *put_key_wide(byte *to, Text line, Text end, Text limit) {
     uint32_t after_digit = 0;
-    for (; p < end && limit - p > PIECE; p += PIECE) {
+    Text p = line;
+    for (; p < end && limit - p > PIECE + 1; p += PIECE) {
         __m256i bytes = _mm256_loadu_si256((const void *)p), values = _mm256_sub_epi8(bytes, _mm256_set1_epi8('0'));
-        __m256i are_digits = _mm256_cmpeq_epi8(_mm256_min_epu8(values, _mm256_set1_epi8(9)), values);
-        __m256i colons = _mm256_cmpeq_epi8(_mm256_loadu_si256((const void *)(p + 1)), _mm256_set1_epi8(':'));
-        uint32_t digits = (uint32_t)_mm256_movemask_epi8(are_digits);
-        uint32_t kept = ~(digits & (digits << 1 | after_digit)) | (uint32_t)_mm256_movemask_epi8(colons);
-        kept = _bzhi_u32(kept, end - p < PIECE ? (uint32_t)(end - p) : PIECE), after_digit = digits >> (PIECE - 1);
+        __m256i small = _mm256_or_si256(bytes, _mm256_set1_epi8(LOWER_CASE)), are_digits = in_range(values, 9);
+        uint32_t inside = _bzhi_u32(UINT32_MAX, end - p < PIECE ? (uint32_t)(end - p) : PIECE);
+        uint32_t digits = (uint32_t)_mm256_movemask_epi8(are_digits) & inside, followers = digits << 1 | after_digit;
+        uint32_t letters = (uint32_t)_mm256_movemask_epi8(in_range(_mm256_sub_epi8(small, _mm256_set1_epi8('a')), 5));
+        uint32_t dropped = digits & followers;
+        if (letters & (followers | digits >> 1)) dropped |= rest_of_ids(line, p, digits, letters);
+        uint32_t kept = (~dropped | places_in(p + 1, ':') | places_in(p + 2, ':')) & inside;
+        after_digit = digits >> (PIECE - 1);
         bytes = _mm256_sub_epi8(bytes, _mm256_and_si256(values, are_digits));
         __m128i low = _mm256_castsi256_si128(bytes), high = _mm256_extracti128_si256(bytes, 1);
         to = put_chosen(put_chosen(to, low, kept), _mm_srli_si128(low, 8), kept >> 8);
