@@ -189,15 +189,13 @@ INLINE int32_t run(Machine *machine, Span span, RunOf run_of) {
 }
 
 #ifdef VECTORS
-AVX2 APART int32_t run_and_learn(Machine *machine, Span span) {
-    learn(machine->traces, machine->steps, machine->groups, machine->text + span.start, machine->text + span.end);
-    return run(machine, span, wide_run);
-}
+AVX2 APART int32_t run_wide(Machine *machine, Span span) { return run(machine, span, wide_run); }
 #endif
 
-APART int32_t run_any(Machine *machine, Span span) {
+APART int32_t run_and_learn(Machine *machine, Span span) {
+    learn(machine->traces, machine->steps, machine->groups, machine->text + span.start, machine->text + span.end);
 #ifdef VECTORS
-    if (has_avx2()) return run_and_learn(machine, span);
+    if (has_avx2()) return run_wide(machine, span);
 #endif
     return run(machine, span, plain_run);
 }
@@ -214,13 +212,11 @@ static bool add_rows(Machine *machine, Batch *batch, const Span *spans, int coun
     size_t row = lists[RECORDS].size / sizeof(Span), given = row;
     batch->text = machine->text, batch->columns = columns, batch->groups = groups, batch->first_row = row;
     for (int i = 0; i < count; i++) batch->matches[i] = UNKNOWN;
-#ifdef VECTORS
-    if (has_avx2()) replay(machine->traces, batch, machine->limit, spans, count);
-#endif
+    replay(machine->traces, batch, machine->limit, spans, count);
     for (int i = 0; i < count; i++, given++) {
         int32_t end = batch->matches[i];
         if (end == UNKNOWN) {
-            end = spans[i].start < 0 ? -1 : run_any(machine, spans[i]);
+            end = spans[i].start < 0 ? -1 : run_and_learn(machine, spans[i]);
             for (int32_t group = 0; group < groups; group++)
                 spans_in(&columns[group])[row] =
                     end < 0 ? NO_SPAN : found(machine->slots[2 * group], machine->slots[2 * group + 1]);

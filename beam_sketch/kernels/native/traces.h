@@ -58,45 +58,86 @@ INLINE Span found(int32_t start, int32_t end) { return start < 0 || end < start 
 
 static inline void free_traces(Traces *traces) { free(traces->nodes.data), free(traces->places.data); }
 
-#ifdef VECTORS
 enum { MOST_FUNDS = 1 << 20, ALLOWANCE = 16, LESSON = 4000, LESSON_FOR_A_STEP = 40, MOST_TURNED_AWAY = 1 << 16 };
 
 INLINE bool within(Bounds bounds, int32_t value) { return (uint32_t)value - bounds.least <= bounds.more; }
 
-/* Moves the rows that fit the anchor to `fitting`, and says how many. It reads STRIDE bytes past a text's end. */
-AVX2 INLINE int sift(Batch *batch, const Anchor *given, Reach reach, Row *restrict rows, int count, Row *restrict fitting) {
+/* These may read STRIDE bytes past a text's end, and a run may end there. */
+typedef int32_t EndOfRun(const Anchor *anchor, Text text, int32_t at, int32_t end);
+typedef bool Follows(const Anchor *anchor, Text p);
+
+INLINE int32_t end_of_plain_run(const Anchor *anchor, Text text, int32_t at, int32_t end) {
+    while (at < end && holds(anchor->set, text[at])) at++;
+    return at;
+}
+
+INLINE bool follows_plainly(const Anchor *anchor, Text p) {
+    enum { HALF = STRIDE / 2 }; /* Any processor's vectors hold so many, and a compiler finds that. */
+    byte over[HALF];
+    for (int i = 0; i < HALF; i++)
+        over[i] = ((byte)(p[i] - anchor->lows[i]) > anchor->widths[i]) |
+                  ((byte)(p[HALF + i] - anchor->lows[HALF + i]) > anchor->widths[HALF + i]);
+    return !memcmp(over, (byte[HALF]){0}, HALF);
+}
+
+/* Moves the rows that fit the anchor to `fitting`, and says how many. Short loops overlap their turns best. */
+INLINE int sift(Batch *batch, const Anchor *given, Reach reach, Row *restrict rows, int count, Row *restrict fitting,
+                EndOfRun end_of_run, Follows follows) {
     const Anchor anchor = *given;
-    const __m256i lows = _mm256_loadu_si256((const void *)given->lows);
-    const __m256i widths = _mm256_loadu_si256((const void *)given->widths);
     const int32_t *origins = batch->anchors[anchor.from.anchor];
     int32_t *places = batch->anchors[anchor.number];
     Text text = batch->text;
-    /* Three short loops overlap their turns far better than one long one. */
     for (int i = 0; i < count; i++) {
-        Row row = rows[i];
-        int32_t end = batch->ends[row], at = reach == AT_END ? end : origins[row] + anchor.from.offset;
-        for (uint32_t length; reach == AFTER_RUN;) {
-            __m256i bytes = _mm256_loadu_si256((const void *)(text + at));
-            at += (int32_t)(length = _tzcnt_u32((uint32_t)outside(anchor.set, bytes, bits_for(bytes))));
-            if (!UNLIKELY(length == STRIDE) || at >= end) break;
-        }
-        places[row] = at < end ? at : end;
+        int32_t end = batch->ends[rows[i]], at = reach == AT_END ? end : origins[rows[i]] + anchor.from.offset;
+        if (reach == AFTER_RUN) at = end_of_run(&anchor, text, at, end);
+        places[rows[i]] = at < end ? at : end;
     }
     int kept = 0, fitted[BATCH];
     for (int i = 0; i < count; i++) {
-        Row row = rows[i];
-        int32_t at = places[row], fits = within(anchor.left, batch->ends[row] - at);
-        if (reach != IN_PLACE) fits &= within(anchor.length, at - origins[row] - anchor.from.offset);
-        if (reach != AT_END) {
-            __m256i over = _mm256_subs_epu8(_mm256_sub_epi8(_mm256_loadu_si256((const void *)(text + at)), lows), widths);
-            fits &= _mm256_testz_si256(over, over);
-        }
+        int32_t at = places[rows[i]], fits = within(anchor.left, batch->ends[rows[i]] - at);
+        if (reach != IN_PLACE) fits &= within(anchor.length, at - origins[rows[i]] - anchor.from.offset);
+        if (reach != AT_END) fits &= follows(&anchor, text + at);
         kept += fitted[i] = fits;
     }
     if (kept == count) memcpy(fitting, rows, (size_t)count * sizeof(Row));
     else if (kept)
         for (int i = 0, moved = 0; i < count; moved += fitted[i++]) rows[i - moved] = fitting[moved] = rows[i];
     return kept;
+}
+
+INLINE int sift_by_reach(Batch *batch, const Anchor *anchor, Row *rows, int count, Row *fitting, EndOfRun end_of_run,
+                         Follows follows) {
+    if (anchor->reach == AFTER_RUN) return sift(batch, anchor, AFTER_RUN, rows, count, fitting, end_of_run, follows);
+    if (anchor->reach == AT_END) return sift(batch, anchor, AT_END, rows, count, fitting, end_of_run, follows);
+    return sift(batch, anchor, IN_PLACE, rows, count, fitting, end_of_run, follows);
+}
+
+#ifdef VECTORS
+AVX2 INLINE int32_t end_of_wide_run(const Anchor *anchor, Text text, int32_t at, int32_t end) {
+    for (;;) {
+        __m256i bytes = _mm256_loadu_si256((const void *)(text + at));
+        int32_t length = (int32_t)_tzcnt_u32((uint32_t)outside(anchor->set, bytes, bits_for(bytes)));
+        if (!UNLIKELY(length == STRIDE) || at + length >= end) return at + length;
+        at += STRIDE;
+    }
+}
+
+AVX2 INLINE bool follows_wide(const Anchor *anchor, Text p) {
+    __m256i above = _mm256_sub_epi8(_mm256_loadu_si256((const void *)p), _mm256_loadu_si256((const void *)anchor->lows));
+    __m256i over = _mm256_subs_epu8(above, _mm256_loadu_si256((const void *)anchor->widths));
+    return _mm256_testz_si256(over, over);
+}
+
+AVX2 APART int sift_wide(Batch *batch, const Anchor *anchor, Row *rows, int count, Row *fitting) {
+    return sift_by_reach(batch, anchor, rows, count, fitting, end_of_wide_run, follows_wide);
+}
+#endif
+
+APART int sift_any(Batch *batch, const Anchor *anchor, Row *rows, int count, Row *fitting) {
+#ifdef VECTORS
+    if (has_avx2()) return sift_wide(batch, anchor, rows, count, fitting);
+#endif
+    return sift_by_reach(batch, anchor, rows, count, fitting, end_of_plain_run, follows_plainly);
 }
 
 INLINE void conclude(Batch *batch, const Node *leaf, const Row *rows, int count) {
@@ -114,16 +155,13 @@ INLINE void conclude(Batch *batch, const Node *leaf, const Row *rows, int count)
 }
 
 /* Tries the traces below a node. The rows that fit none are left in `rows`, and it says how many. */
-AVX2 static int descend(Batch *batch, const Node *node, Row *rows, int count) {
+static int descend(Batch *batch, const Node *node, Row *rows, int count) {
     enum { VISITS_FOR_A_NODE = 4 };
     const Node *nodes = (const Node *)batch->traces->nodes.data;
     Row fitting[BATCH];
     for (int32_t next = node->child; next && count && batch->visits_left > 0; next = node->sibling) {
-        const Anchor *anchor = &(node = nodes + next)->anchor;
-        batch->visits_left -= count + VISITS_FOR_A_NODE;
-        int kept = anchor->reach == AFTER_RUN ? sift(batch, anchor, AFTER_RUN, rows, count, fitting)
-                   : anchor->reach == AT_END  ? sift(batch, anchor, AT_END, rows, count, fitting)
-                                              : sift(batch, anchor, IN_PLACE, rows, count, fitting);
+        node = nodes + next, batch->visits_left -= count + VISITS_FOR_A_NODE;
+        int kept = sift_any(batch, &node->anchor, rows, count, fitting);
         count -= kept;
         if (kept && !node->child) conclude(batch, node, fitting, kept);
         else if (kept) {
@@ -146,7 +184,8 @@ static void replay(Traces *traces, Batch *batch, Text limit, const Span *spans, 
     const int32_t allowed = 2 * usable * traces->longest;
     batch->traces = traces, batch->visits_left = allowed, batch->saved = 0;
     descend(batch, (const Node *)traces->nodes.data, rows, usable);
-    traces->funds += batch->saved - (allowed - batch->visits_left) / 2;
+    const int32_t visits = allowed - batch->visits_left; /* What one costs in steps depends on the vectors. */
+    traces->funds += batch->saved - (has_avx2() ? visits / 2 : 3 * visits);
     if (traces->funds > MOST_FUNDS) traces->funds = MOST_FUNDS;
 }
 
@@ -256,7 +295,7 @@ static Place ask_run(Lesson *lesson, Place place, const Step *step) {
     Text p = address(lesson, place), q = step->code == REST ? lesson->end : p;
     int32_t most = step->code == GREEDY || step->code == ONE ? step->b : INT32_MAX, members = 0;
     while (q < lesson->end && q - p < most && holds(step->set, *q)) q++;
-    for (int i = 0; i < STRIDE; i++) members += __builtin_popcount(step->set[i]);
+    for (int c = 0; q - p == 1 && c <= UINT8_MAX && members <= SMALL_SET; c++) members += holds(step->set, (byte)c);
     int32_t length = (int32_t)(q - p);
     if (!length || length < step->a || length == most || most <= SHORT_REPEAT || (length == 1 && members <= SMALL_SET)) {
         for (int32_t i = 0; i <= length && i < most && !lesson->lost; i++) ask_set(lesson, moved(place, i), step->set);
@@ -391,6 +430,5 @@ INLINE void learn(Traces *traces, const Step *steps, int32_t groups, Text start,
         traces->nodes.size = traces->places.size = 0, traces->longest = traces->turned_away = 0;
     }
 }
-#endif
 
 #endif
