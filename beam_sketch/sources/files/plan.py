@@ -140,7 +140,7 @@ def _at_a_glance(file: LogFile, request: Request, readings: Readings) -> Plan | 
     text, packed = (is_small(file) and small_text(file)) or (b"", False)
     reading = readings.of(text, file.path) if text else None
     now = time.time() if file.modified is None else file.modified
-    return reading and Plan(file, request, reading, not packed, now=now, plain_bytes=len(text))
+    return Plan(file, request, reading, not packed, now=now, plain_bytes=len(text)) if reading else None
 
 
 def plan_file(file: LogFile, request: Request, storage: Storage) -> Plan:

@@ -46,7 +46,7 @@ class Readings:
         self._glance = glance if needs_format(request) else lambda sample: "lines"
         self._hinted = with_hints(Sample(b""), request)
         self._by_glance: dict[Hashable, Reading | None] = {}
-        self._settled: dict[Hashable, Reading] = {}
+        self._settled: dict[tuple[object, ...], Reading] = {}
 
     def of(self, text: bytes, name: str) -> Reading | None:
         """What `choose_reading` would give, if a glance shows that."""

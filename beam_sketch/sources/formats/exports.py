@@ -64,7 +64,7 @@ class Exports:
         found = self._rows(block, final)
         if not self._headers(block, found):
             return self._without_total(block, final, found)
-        text, start, parts = bytes(block), 0, []
+        text, start, parts = bytes(block), 0, list[tuple[int, Scan]]()
         while header := self._next_header(text, start, final, bool(parts)):
             place, line = header
             parts.append((start, self._export(block[start:place], True)))
