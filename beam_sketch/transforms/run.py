@@ -20,6 +20,7 @@ from beam_sketch.transforms.combine.fn import SummaryFn
 from beam_sketch.transforms.compare.second_pass import MergeShortlists, Recounts
 from beam_sketch.transforms.launch import collect, parse_options
 from beam_sketch.transforms.read.pieces import Piece, cut_files
+from beam_sketch.transforms.read.sharing import share_in
 from beam_sketch.transforms.read.source import ReadPieces
 from beam_sketch.transforms.read.storage import BEAM
 
@@ -67,7 +68,9 @@ class OnBeam:
 
 
 def _read(pipeline: beam.Pipeline, sides: Sides, request: Request) -> beam.PCollection:
-    pieces = beam.Create(cut_files(sides, request), reshuffle=False).with_output_types(Piece)
+    pieces = beam.Create(cut_files(sides, request, share_in(pipeline)), reshuffle=False).with_output_types(
+        Piece
+    )
     return pipeline | "Pieces" >> pieces | ReadPieces()
 
 

@@ -190,9 +190,10 @@ INLINE Text scan_rows(Table *table, Marker marks_of MAYBE_UNUSED) {
         APPEND(&t.out[valid ? RECORDS : UNPARSED], Span, (int32_t)(line - t.base), (int32_t)(end - t.base));
         for (Py_ssize_t i = 0; valid && i < t.count; i++) {
             Py_ssize_t column = t.wanted[i];
-            Cell cell = column >= cells ? (Cell){line, line, false}
-                        : regular ? regular_cell(&t.parser, line + t.places[column] + 1, line + t.places[column + 1], doubled)
-                                  : parser->cells[column];
+            Cell cell = {line, line, false};
+            if (column < cells && regular)
+                cell = regular_cell(&t.parser, line + t.places[column] + 1, line + t.places[column + 1], doubled);
+            else if (column < cells) cell = parser->cells[column];
             write_cell(column_of(t.out, i) + TEXT, cell, t.parser.end);
             end_cell(column_of(t.out, i), cell.end > cell.start);
         }
@@ -235,6 +236,7 @@ INLINE byte folded(byte c) { return is_letter(c) ? c | LOWER_CASE : c; }
 typedef struct {
     Text text, end;                      /* Each name ends in LF. */
     uint64_t lengths[UINT8_MAX + 1];     /* By first byte, a bit for each length, which spares most searches. */
+    bool opens[UINT8_MAX + 1];           /* Whether a cell that starts with the byte may be a name. */
 } Names;
 
 INLINE uint64_t length_bit(ptrdiff_t length) { return 1ULL << (length & 63); }
@@ -264,6 +266,7 @@ KERNEL(headers) {
         stop = memchr(name, '\n', (size_t)(names.end - name));
         names.lengths[*name] |= length_bit(stop - name);
     }
+    for (int c = 0; c <= UINT8_MAX; c++) names.opens[c] = is_padding((byte)c) || names.lengths[folded((byte)c)];
     Buffer *out = hold_buffers(held, 1);
     if (!out) return NULL;
     Text base = block->buf;
@@ -277,8 +280,10 @@ KERNEL(headers) {
         if ((outside = *end != '\n' && (*end != '\r' || span.end + 1 == block->len || end[1] != '\n'))) break;
         if (end - p >= 3 && !memcmp(p, "\xEF\xBB\xBF", 3)) p += 3;
         for (Py_ssize_t cell = 0, known = 0; p <= end && (known || cell < reach); cell++) {
+            bool maybe = names.opens[p[*p == '"']];
+            if (!maybe && !known && cell + 1 == reach) break;
             Text stop = next_or_newline(p, base + block->len, delimiter);
-            if ((known += is_name(&names, p, stop < end ? stop : end)) == 2) {
+            if (maybe && (known += is_name(&names, p, stop < end ? stop : end)) == 2) {
                 append(out, &span, sizeof span);
                 break;
             }

@@ -34,19 +34,24 @@ INLINE int32_t list_separators(Text p, int32_t size, Text limit MAYBE_UNUSED, by
 }
 
 /* Lists where each word starts and ends, and returns how many words there are. */
-INLINE int32_t list_words(Text p, int32_t size, Text limit MAYBE_UNUSED, int32_t *places, bool *quotes,
+INLINE int32_t list_words(Text p, int32_t size, Text limit MAYBE_UNUSED, int32_t *places, bool *quotes, bool *tabs,
                           Marker marks_of MAYBE_UNUSED) {
     int32_t at = 0, count = 0;
 #ifdef VECTORS
     for (; at < size && limit - p - at >= WORD; at += WORD) {
-        uint64_t text = within(~(marks_of(p + at, ' ') | marks_of(p + at, '\t') | marks_of(p + at, '\r')), size - at);
+        uint64_t own = within(~0ULL, size - at), tab = marks_of(p + at, '\t') & own;
+        uint64_t text = ~(marks_of(p + at, ' ') | tab | marks_of(p + at, '\r')) & own;
+        *tabs |= tab != 0;
         uint64_t edges = text ^ (text << 1 | (count & 1));
         *quotes |= (text & marks_of(p + at, '"')) != 0;
         list_marks(edges, at, places + count);
         count += __builtin_popcountll(edges);
     }
 #endif
-    for (; at < size; at++) *quotes |= p[at] == '"', places[count] = at, count += is_gap(p[at]) == (count & 1);
+    for (; at < size; at++) {
+        *quotes |= p[at] == '"', *tabs |= p[at] == '\t';
+        places[count] = at, count += is_gap(p[at]) == (count & 1);
+    }
     places[count] = size;
     return (count + 1) / 2;
 }
@@ -76,6 +81,7 @@ INLINE bool join_quoted(Text p, int32_t size, const int32_t *places, int32_t cou
 INLINE bool split_lines(Splitter *splitter, Marker marks_of) {
     const Splitter s = *splitter;
     const bool w3c = s.separator < 0;
+    bool separated = false;
     for (Py_ssize_t row = 0; row < s.rows; row++) {
         Span line;
         memcpy(&line, s.lines + (size_t)row * sizeof line, sizeof line);
@@ -86,16 +92,17 @@ INLINE bool split_lines(Splitter *splitter, Marker marks_of) {
         int32_t *places = (int32_t *)reserve(&splitter->places, ((size_t)size + WORD + 2) * sizeof *places);
         if (!places) return true;
 
-        places[0] = -1;
-        int32_t cells = 1 + list_separators(p, size, s.limit, w3c ? '\t' : (byte)s.separator, places + 1, marks_of);
-        places[cells] = size;
-        bool separated = cells == s.width && (!w3c || cells > 1), joined = false, parsed = separated;
-        if (w3c && !separated) {
-            bool quotes = false;
-            cells = list_words(p, size, s.limit, places, &quotes, marks_of);
-            joined = quotes && join_quoted(p, size, places, cells, s.words, s.width);
-            parsed = joined || cells == s.width;
+        /* What divided the line before is tried first. */
+        bool quotes = false, tabs = !w3c || separated;
+        int32_t words = tabs ? 0 : list_words(p, size, s.limit, places, &quotes, &tabs, marks_of);
+        if (tabs) {
+            int32_t cells = 1 + list_separators(p, size, s.limit, w3c ? '\t' : (byte)s.separator, places + 1, marks_of);
+            places[0] = -1, places[cells] = size;
+            separated = cells == s.width && (!w3c || cells > 1);
+            if (w3c && !separated) words = list_words(p, size, s.limit, places, &quotes, &tabs, marks_of);
         }
+        bool joined = !separated && quotes && join_quoted(p, size, places, words, s.words, s.width);
+        bool parsed = separated || joined || words == s.width;
         APPEND(&s.out[parsed ? RECORDS : UNPARSED], Span, line.start, line.end);
         for (Py_ssize_t i = 0; parsed && i < s.count; i++) {
             Py_ssize_t column = s.wanted[i];

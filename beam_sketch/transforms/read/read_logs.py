@@ -24,6 +24,7 @@ from beam_sketch.transforms.lineage import Facts, declare
 from beam_sketch.transforms.outputs import MoreOutputs
 from beam_sketch.transforms.read.arrivals import files_named, read_arrivals
 from beam_sketch.transforms.read.pieces import SPLIT_BYTES, Piece, cut_files
+from beam_sketch.transforms.read.sharing import share_in
 from beam_sketch.transforms.read.singles import single_records
 from beam_sketch.transforms.read.source import ReadPieces
 from beam_sketch.transforms.read.stamps import Stamps
@@ -172,7 +173,9 @@ def read_logs(
 def _read_bounded(
     names: beam.PCollection, patterns: list[str] | None, request: Request, split_bytes: int
 ) -> beam.PCollection:
-    find = beam.ParDo(_Find(patterns, request, split_bytes)).with_output_types(Piece)
+    find = beam.ParDo(_Find(patterns, request, share_in(names.pipeline, split_bytes))).with_output_types(
+        Piece
+    )
     return names | "Find" >> find | ReadPieces()
 
 
