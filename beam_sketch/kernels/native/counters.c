@@ -35,13 +35,17 @@ typedef struct { Py_ssize_t room, count; } Limit;
 
 static inline size_t cost(size_t length) { return sizeof(Entry) + padded(length); }
 static inline Entry *entry_at(const Counters *self, size_t place) { return (Entry *)(self->arena + place); }
-static inline size_t home(const Counters *self, uint32_t hash) { return (size_t)((uint64_t)hash * self->slots >> 32); }
 static inline int64_t larger(int64_t a, int64_t b) { return a > b ? a : b; }
 static inline int64_t plus(int64_t a, int64_t b) { return (int64_t)((uint64_t)a + (uint64_t)b); }
 static inline int64_t minus(int64_t a, int64_t b) { return (int64_t)((uint64_t)a - (uint64_t)b); }
 
 static inline int64_t reach(const Entry *entry) {
     return larger(0, larger(plus(entry->up, entry->seen), minus(entry->down, entry->seen)));
+}
+
+/* The first slot of a window, which then lies in one cache line. */
+static inline size_t home(const Counters *self, uint32_t hash) {
+    return (size_t)((uint64_t)hash * self->slots >> 32) & ~(size_t)(WINDOW - 1);
 }
 
 static inline uint32_t mark_of(const Counters *self, uint32_t hash) { return hash << HASH_SHIFT & ~self->place_mask; }
@@ -219,20 +223,21 @@ APART void next_names(const Counters *counters, const Names *column, size_t firs
     const Counters self = *counters;
     const Names names = *column;
     const size_t count = names.keys.count - first < GROUP ? names.keys.count - first : GROUP;
+    const bool in_place = names.keys.tag && (size_t)number_at(names.keys.offsets, first + count) < names.edge;
     for (size_t i = 0; i < count; i++) {
-        group->names[i] = name_at(&names, first + i, self.salt);
+        group->names[i] = hashed(in_place ? name_in_place(&names.keys, first + i) : name_at(&names, first + i), self.salt);
         PREFETCH(self.index + home(&self, group->names[i].hash));
     }
     uint64_t likely = 0;
-    for (size_t i = count; i--;) {
+    for (size_t i = 0; i < count; i++) {
         const uint32_t hash = group->names[i].hash, *slots = self.index + home(&self, hash);
         const unsigned alike = window_of(slots, ~self.place_mask, mark_of(&self, hash));
         const uint32_t mark = slots[lowest_bit(alike | 1 << WINDOW)] & (0 - (uint32_t)(alike != 0));
         fetch_ahead(self.arena, WORD * (size_t)(mark & self.place_mask) - WORD);
         fetch_ahead(self.arena, WORD * (size_t)(mark & self.place_mask) + LEAST_COST + WORD);
-        group->marks[i] = mark, likely = 2 * likely + (mark != 0);
+        group->marks[i] = mark, likely = likely >> 1 | (uint64_t)(mark != 0) << (GROUP - 1);
     }
-    group->first = first, group->count = count, group->likely = likely;
+    group->first = first, group->count = count, group->likely = likely >> (GROUP - count);
 }
 
 static void add_unnamed(Counters *self, Keys keys, size_t index, int64_t weight, const Table *table) {

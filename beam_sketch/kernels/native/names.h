@@ -43,29 +43,33 @@ static inline uint64_t fold_words(uint64_t state, uint64_t salt, uint64_t a, uin
     return fold(a ^ salt, b ^ state) + fold(c ^ rotate(salt, 21), d ^ rotate(state, 43));
 }
 
-/* A name that has no hash yet. */
-INLINE Name text_at(const Names *names, size_t index) {
+/* These two give a name that has no hash yet. The first is for a column with a tag, and a key before its edge. */
+INLINE Name name_in_place(const Keys *keys, size_t index) {
+    const int64_t start = number_at(keys->offsets, index);
+    return (Name){keys->data + start, (uint32_t)(number_at(keys->offsets, index + 1) - start), 0, (byte)keys->tag};
+}
+
+INLINE Name name_at(const Names *names, size_t index) {
     const Keys *keys = &names->keys;
     const size_t start = (size_t)number_at(keys->offsets, index);
     size_t length = (size_t)number_at(keys->offsets, index + 1) - start;
     Text text = start < names->edge ? keys->data + start : names->copy + (start - names->edge);
     byte tag = (byte)keys->tag;
     if (!tag && length) tag = *text++, length--;
-    if (start + AHEAD < names->edge) PREFETCH(text + AHEAD);
     return (Name){text, (uint32_t)length, 0, tag};
 }
 
 /* No result depends on the salt, so it can differ in every process, which foils keys chosen to collide. */
-static inline Name name_at(const Names *names, size_t index, uint64_t salt) {
-    Name name = text_at(names, index);
+INLINE Name hashed(Name name, uint64_t salt) {
     Text text = name.text;
     size_t length = name.length;
     uint64_t state = rotate(salt, 32) + (length << 8 | name.tag) * GOLDEN;
+    fetch_ahead(text, AHEAD);
     for (; length > CHUNK; length -= CHUNK, text += CHUNK)
         state += fold_words(state, salt, word_at(text), number_at(text, 1), number_at(text, 2), number_at(text, 3));
     state = fold_words(state, salt, word_at(text) & mask_word(length, 0), number_at(text, 1) & mask_word(length, 1),
                        number_at(text, 2) & mask_word(length, 2), number_at(text, 3) & mask_word(length, 3));
-    name.hash = (uint32_t)((state ^ state >> 32) * GOLDEN >> 32);
+    name.hash = (uint32_t)(state * GOLDEN >> 32);
     return name;
 }
 
