@@ -16,6 +16,7 @@ enum {
     LEAST_COST = sizeof(Entry) + WORD,
     BYTES_A_SLOT = 20, /* Less than LEAST_COST, so some slots are always empty. */
     LEAST_ARENA = 2 * BYTES_A_SLOT,
+    MOST_EVICTED = 1 << 14, /* The entries that go into the table together. */
     WINDOW = 4,      /* The slots that are looked at together. As many empty ones lie past the index's end. */
     HASH_SHIFT = 16, /* A slot holds the hash's low bits, since the high ones chose the slot. */
 };
@@ -161,25 +162,26 @@ static int64_t least_level(const int64_t *reaches, const uint32_t *costs, size_t
     return works;
 }
 
-static void evict(Counters *self, Entry *const *entries, size_t count, const Table *table) {
-    Hash hashes[GROUP];
-    int64_t weights[GROUP], above = self->above, below = self->below;
+/* Raises the errors to cover some entries, and notes what the table needs of them. */
+static void evict(Counters *self, Entry *const *entries, size_t count, Hash *hashes, int64_t *weights) {
+    int64_t above = self->above, below = self->below;
     for (size_t i = 0; i < count; i++) {
-        weights[i] = entries[i]->seen;
-        above = larger(above, plus(entries[i]->up, weights[i]));
-        below = larger(below, minus(entries[i]->down, weights[i]));
-        if (table->depth) hashes[i] = murmur(entries[i]->name, entries[i]->length, self->seed);
+        const int64_t seen = weights[i] = entries[i]->seen;
+        above = larger(above, plus(entries[i]->up, seen));
+        below = larger(below, minus(entries[i]->down, seen));
+        if (hashes) hashes[i] = murmur(entries[i]->name, entries[i]->length, self->seed);
     }
     self->above = above, self->below = below;
-    add_hashes(table, hashes, weights, count);
 }
 
 static int purge(Counters *self, Limit limit, const Table *table) {
     const size_t count = self->count;
     if (fits(self->used, count, limit)) return 0;
-    int64_t *reaches = malloc(count * (sizeof(int64_t) + sizeof(uint32_t))), least = INT64_MAX;
+    const size_t most_gone = count < MOST_EVICTED ? count : MOST_EVICTED;
+    int64_t *reaches = malloc(count * (sizeof(int64_t) + sizeof(uint32_t)) + most_gone * sizeof(Hash)), least = INT64_MAX;
     if (!reaches) return -1;
-    uint32_t *costs = (uint32_t *)(reaches + count);
+    Hash *hashes = (Hash *)(reaches + count);
+    uint32_t *costs = (uint32_t *)(hashes + most_gone);
     for (size_t i = 0, place = 0; i < count; place += costs[i++]) {
         PREFETCH(self->arena + (place + AHEAD < self->used ? place + AHEAD : place));
         reaches[i] = reach(entry_at(self, place));
@@ -188,7 +190,7 @@ static int purge(Counters *self, Limit limit, const Table *table) {
     }
     const int64_t level = least_level(reaches, costs, count, least, limit);
     self->used = self->count = 0;
-    for (size_t i = 0, place = 0; i < count;) {
+    for (size_t i = 0, place = 0, gone = 0; i < count;) {
         /* Sorted into two lists first, since a branch on each entry's fate would often be mispredicted. */
         Entry *staying[GROUP], *going[GROUP];
         size_t stay = 0, go = 0;
@@ -197,7 +199,8 @@ static int purge(Counters *self, Limit limit, const Table *table) {
             stay += reaches[i] > level;
             go += reaches[i] <= level;
         }
-        evict(self, going, go, table);
+        evict(self, going, go, table->depth ? hashes + gone : NULL, reaches + gone); /* Those reaches are done with. */
+        if ((gone += go) + GROUP > MOST_EVICTED || i == count) add_hashes(table, hashes, reaches, gone), gone = 0;
         for (size_t each = 0; each < stay; each++) {
             size_t size = cost(staying[each]->length);
             if (staying[each] != entry_at(self, self->used)) memmove(self->arena + self->used, staying[each], size);
@@ -278,6 +281,7 @@ static inline Limit with_loan(const Counters *self, Limit usual, Py_ssize_t loan
 static int add_keys(Counters *self, const Names *names, Limit usual, const Table *table, Py_ssize_t loan) {
     const Limit half = {usual.room / 2, usual.count / 2};
     Lookups group;
+    if (names->keys.count * CACHE_LINE > self->slots * sizeof *self->index) fetch_all(self->index, self->slots * sizeof *self->index);
     for (size_t first = 0; first < names->keys.count; first += GROUP) {
         next_names(self, names, first, &group);
         uint64_t left = UINT64_MAX >> (GROUP - group.count);

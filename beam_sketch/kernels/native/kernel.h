@@ -75,6 +75,11 @@ enum { CACHE_LINE = 64 };
 /* Starts to fetch what lies `distance` past p, which need not be readable. */
 INLINE void fetch_ahead(Text p, size_t distance) { PREFETCH((const void *)((uintptr_t)p + distance)); }
 
+/* Memory comes in far sooner in order than at random. Loads are used, since a processor may drop prefetches. */
+static inline void fetch_all(const void *memory, size_t size) {
+    for (size_t at = 0; at < size; at += CACHE_LINE) (void)((const volatile byte *)memory)[at];
+}
+
 /* A start and an end in a block. A negative start stands for a null. */
 typedef struct { int32_t start, end; } Span;
 

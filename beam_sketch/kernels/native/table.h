@@ -29,7 +29,7 @@ static inline uint64_t *cell_of(const Table *table, uint64_t mixed, size_t row, 
     return table->cells + row * width + (width & (width - 1) ? rest % width : rest & (width - 1));
 }
 
-/* Where each hash lands in a row whose width is a power of two, and what it adds there. */
+/* Where each hash lands in a row, and what it adds there. */
 INLINE void place_row(const Table *table, const Hash *restrict hashes, const int64_t *restrict weights, size_t count,
                       size_t row, uint64_t *restrict columns, uint64_t *restrict amounts) {
     const uint64_t is_signed = table->is_signed, mask = table->width & (table->width - 1) ? INT64_MAX : table->width - 1;
@@ -37,24 +37,44 @@ INLINE void place_row(const Table *table, const Hash *restrict hashes, const int
         const uint64_t mixed = row_hash(hashes[i], row), flip = 0 - (mixed >> 63 & is_signed);
         columns[i] = mixed & mask, amounts[i] = ((uint64_t)weights[i] ^ flip) - flip;
     }
+    if (mask == INT64_MAX)
+        for (size_t i = 0; i < count; i++) columns[i] %= table->width;
 }
 
 /* Adds up to GROUP weights. The cells of several rows are fetched before any is changed, so that
    their cache misses overlap. */
-INLINE void add_rows(const Table *shared, const Hash *hashes, const int64_t *weights, size_t count) {
+INLINE void add_group(const Table *table, const Hash *hashes, const int64_t *weights, size_t count) {
     enum { ROWS_AT_ONCE = 5 };
-    const Table table = *shared;
     uint64_t columns[ROWS_AT_ONCE][GROUP], amounts[ROWS_AT_ONCE][GROUP];
-    for (size_t first = 0; first < table.depth; first += ROWS_AT_ONCE) {
-        const size_t rows = table.depth - first < ROWS_AT_ONCE ? table.depth - first : ROWS_AT_ONCE;
+    for (size_t first = 0; first < table->depth; first += ROWS_AT_ONCE) {
+        const size_t rows = table->depth - first < ROWS_AT_ONCE ? table->depth - first : ROWS_AT_ONCE;
+        uint64_t *cells = table->cells + first * table->width;
         for (size_t row = 0; row < rows; row++) {
-            place_row(&table, hashes, weights, count, first + row, columns[row], amounts[row]);
-            if (table.width & (table.width - 1))
-                for (size_t i = 0; i < count; i++) columns[row][i] %= table.width;
-            for (size_t i = 0; i < count; i++) PREFETCH(table.cells + (first + row) * table.width + columns[row][i]);
+            place_row(table, hashes, weights, count, first + row, columns[row], amounts[row]);
+            for (size_t i = 0; i < count; i++) PREFETCH(cells + row * table->width + columns[row][i]);
         }
         for (size_t row = 0; row < rows; row++)
-            for (size_t i = 0; i < count; i++) table.cells[(first + row) * table.width + columns[row][i]] += amounts[row][i];
+            for (size_t i = 0; i < count; i++) cells[row * table->width + columns[row][i]] += amounts[row][i];
+    }
+}
+
+/* Weights enough to touch most of a row go in a row at a time, once that is in the cache. */
+INLINE void add_rows(const Table *shared, const Hash *hashes, const int64_t *weights, size_t count) {
+    const Table table = *shared;
+    if (count <= GROUP || count * CACHE_LINE < table.width * WORD) {
+        for (size_t first = 0; first < count; first += GROUP)
+            add_group(&table, hashes + first, weights + first, count - first < GROUP ? count - first : GROUP);
+        return;
+    }
+    uint64_t columns[GROUP], amounts[GROUP];
+    for (size_t row = 0; row < table.depth; row++) {
+        uint64_t *cells = table.cells + row * table.width;
+        fetch_all(cells, table.width * WORD);
+        for (size_t first = 0; first < count; first += GROUP) {
+            const size_t some = count - first < GROUP ? count - first : GROUP;
+            place_row(&table, hashes + first, weights + first, some, row, columns, amounts);
+            for (size_t i = 0; i < some; i++) cells[columns[i]] += amounts[i];
+        }
     }
 }
 
