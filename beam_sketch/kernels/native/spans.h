@@ -95,34 +95,29 @@ typedef struct {
 } Walk;
 
 #ifdef VECTORS
-/* Newlines are found in two loops with no branch to mispredict: one marks them, and one lists the marks. */
-AVX2 static inline void mark_newlines_avx2(Text p, int words, uint64_t *marks) {
+/* Lists the newlines that `marks` shows from `at`. Whether there is one is hard to predict, so that is no branch. */
+INLINE int32_t *list_marks(uint64_t marks, int32_t at, int32_t *out) {
+    *out = at + __builtin_ctzll(marks | (uint64_t)1 << (MARKS - 1));
+    out += marks != 0;
+    while (__builtin_expect((marks &= marks - 1) != 0, 0)) *out++ = at + __builtin_ctzll(marks);
+    return out;
+}
+
+AVX2 static inline int32_t *list_newlines_avx2(Text text, int32_t at, int32_t stop, int32_t *out) {
     const __m256i newline = _mm256_set1_epi8('\n');
-    for (int word = 0; word < words; word++, p += MARKS) {
+#pragma GCC unroll 4
+    for (Text p = text + at; at < stop; at += MARKS, p += MARKS) {
         uint32_t low = (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_loadu_si256((const void *)p), newline));
         uint32_t high =
             (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_loadu_si256((const void *)(p + STRIDE)), newline));
-        marks[word] = low | (uint64_t)high << STRIDE;
+        out = list_marks(low | (uint64_t)high << STRIDE, at, out);
     }
+    return out;
 }
 
-static inline void mark_newlines_sse2(Text p, int words, uint64_t *marks) {
-    for (int word = 0; word < words; word++, p += MARKS)
-        marks[word] = mask_of(p, '\n', '\n') | (uint64_t)mask_of(p + STRIDE, '\n', '\n') << STRIDE;
-}
-
-static inline int32_t *list_newlines(const uint64_t *marks, int words, int32_t at, int32_t *out) {
-    for (int first = 0; first < words; first += MARKS) {
-        uint64_t busy = 0;
-        for (int word = (words - first < MARKS ? words - first : MARKS) - 1; word >= 0; word--)
-            busy = 2 * busy + (marks[first + word] != 0);
-        for (; busy; busy &= busy - 1) {
-            int word = first + __builtin_ctzll(busy);
-            uint64_t mask = marks[word];
-            do *out++ = at + MARKS * word + __builtin_ctzll(mask);
-            while (mask &= mask - 1);
-        }
-    }
+static inline int32_t *list_newlines_sse2(Text text, int32_t at, int32_t stop, int32_t *out) {
+    for (; at < stop; at += MARKS)
+        out = list_marks(mask_of(text + at, '\n', '\n') | (uint64_t)mask_of(text + at + STRIDE, '\n', '\n') << STRIDE, at, out);
     return out;
 }
 #endif
@@ -142,11 +137,9 @@ static inline int walk_next(Walk *walk) {
     int32_t *out = walk->places;
     if (at == stop) return -1;
 #ifdef VECTORS
-    uint64_t marks[STRIP / MARKS];
-    int words = (stop - at) / MARKS;
-    (has_avx2() ? mark_newlines_avx2 : mark_newlines_sse2)(text + at, words, marks);
-    out = list_newlines(marks, words, at, out);
-    at += MARKS * words;
+    const int32_t whole = stop - (stop - at) % MARKS;
+    out = (has_avx2() ? list_newlines_avx2 : list_newlines_sse2)(text, at, whole, out);
+    at = whole;
 #endif
     for (Text p; at < stop && (p = memchr(text + at, '\n', (size_t)(stop - at))); at++)
         *out++ = at = (int32_t)(p - text);
