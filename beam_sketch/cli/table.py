@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import lru_cache
+from itertools import repeat
 from typing import NamedTuple
 
 from beam_sketch.cli import console
@@ -44,7 +46,7 @@ def table(section: Section, subject: Subject, screen: Screen) -> str:
 
 def text(blocks: Iterable[Block], screen: Screen) -> str:
     """Whole lines. An empty one sets each panel apart."""
-    return "".join(line + "\n" for line in _lines(blocks, screen))
+    return "\n".join([*_lines(blocks, screen), ""])
 
 
 def _lines(blocks: Iterable[Block], screen: Screen) -> list[str]:
@@ -70,52 +72,64 @@ def _rows(table: Table, screen: Screen) -> list[str]:
     """A key that comes last is never cut short, and the figures align however long it is."""
     before, after = table.around_bars()
     last = after.pop() if after and after[-1].role == "key" else None
-    used = sum(_column_width(column) + len(_GAP) for column in (*before, *after))
-
-    bars = []
+    columns, used = [], 0
+    for column in before + after:
+        cells, width = _laid_out(column, screen)
+        columns.append(cells)
+        used += width + len(_GAP)
+    keys = [last.title, *last.cells] if last else []
     if table.bars and (table.essential or screen.width is not None):
         room = _WIDEST_BAR if screen.width is None else screen.width - used
-        room -= _column_width(last) + len(_GAP) if last and screen.width else 0
+        room -= _widest(keys) + len(_GAP) if last and screen.width else 0
         size = max(_NARROWEST_BAR, min(_WIDEST_BAR, room))
-        bars = [[" " * size, *_bars([bar.size for bar in table.bars], size, screen)]]
+        columns.insert(len(before), [" " * size, *_bars([bar.size for bar in table.bars], size, screen)])
         used += size + len(_GAP)
-    columns = [
-        *(_painted(each, screen) for each in before),
-        *bars,
-        *(_painted(each, screen) for each in after),
-    ]
-    indices = range(0 if table.titled else 1, len(table.columns[0].cells) + 1)
-    rows = [(index, [column[index] for column in columns]) for index in indices]
+    first = 0 if table.titled else 1
     if last is None:
-        return [_GAP.join(cells).rstrip(" ") for _, cells in rows]
+        return [line.rstrip(" ") for line in map(_GAP.join, zip(*columns, strict=True))][first:]
+    if not screen.width or _widest(keys) <= screen.width - used:
+        keys[0] = screen.paint(keys[0], _BOLD)
+        return list(map(_GAP.join, zip(*columns, keys, strict=True)))[first:]
 
-    lines, keys = [], [last.title, *last.cells]
-    for index, cells in rows:
-        first, *more = _folded(keys[index], screen.width and screen.width - used)
-        lines.append(_GAP.join([*cells, screen.paint(first, "" if index else _BOLD)]))
+    lines = []
+    for index, key in enumerate(keys[first:], first):
+        start, *more = _folded(key, screen.width - used)
+        lines.append(
+            _GAP.join([*(each[index] for each in columns), screen.paint(start, "" if index else _BOLD)])
+        )
         lines += [" " * used + piece for piece in more]
     return lines
 
 
-def _painted(column: Column, screen: Screen) -> list[str]:
-    title, *cells = _padded(column)
-    style = _DIM if column.role == "rank" else ""
-    return [screen.paint(title, _BOLD), *(screen.paint(cell, style) for cell in cells)]
-
-
-def _padded(column: Column) -> list[str]:
-    width = min(_column_width(column), _WIDEST_PADDING) if column.role == "key" else _column_width(column)
-    gaps = ((cell, " " * (width - _width(cell))) for cell in (column.title, *column.cells))
-    return [gap + cell if column.numeric else cell + gap for cell, gap in gaps]
+def _laid_out(column: Column, screen: Screen) -> tuple[list[str], int]:
+    """The title and the cells, padded and painted, and the width of the widest."""
+    cells, pad = [column.title, *column.cells], str.rjust if column.numeric else str.ljust
+    narrow = "".join(cells).isascii()
+    widest = max(map(len if narrow else _width, cells))
+    width = min(widest, _WIDEST_PADDING) if column.role == "key" else widest
+    widths = repeat(width) if narrow else [width + len(cell) - _width(cell) for cell in cells]
+    cells = list(map(pad, cells, widths))
+    if screen.colour:
+        cells[0] = screen.paint(cells[0], _BOLD)
+        if column.role == "rank":
+            cells[1:] = map(_painted, cells[1:], repeat(_DIM))
+    return cells, widest
 
 
 def _bars(counts: list[float], size: int, screen: Screen) -> list[str]:
-    bars = zip(text_bars(counts, size, screen.blocks), counts, strict=True)
-    return [screen.paint(bar.ljust(size), _MAGENTA if count < 0 else _CYAN) for bar, count in bars]
+    bars = map(str.ljust, text_bars(counts, size, screen.blocks), repeat(size))
+    if not screen.colour:
+        return list(bars)
+    return list(map(_painted, bars, [_MAGENTA if count < 0 else _CYAN for count in counts]))
 
 
-def _folded(key: str, room: int | None) -> list[str]:
-    if room is None or room < _NARROWEST_KEY or _width(key) <= room:
+@lru_cache(maxsize=1024)  # Ranks and bars come again in every window.
+def _painted(text: str, style: str) -> str:
+    return Screen(colour=True).paint(text, style)
+
+
+def _folded(key: str, room: int) -> list[str]:
+    if room < _NARROWEST_KEY or _width(key) <= room:
         return [key]
     from rich.cells import chop_cells
 
@@ -130,8 +144,8 @@ def _wrapped(text: str, screen: Screen) -> list[str]:
     return wrap(text, max(screen.width, _NARROWEST_KEY))
 
 
-def _column_width(column: Column) -> int:
-    return max(map(_width, (column.title, *column.cells)))
+def _widest(cells: list[str]) -> int:
+    return max(map(len if "".join(cells).isascii() else _width, cells))
 
 
 def _width(text: str) -> int:

@@ -40,7 +40,8 @@ def run(args: Arguments) -> None:
     rough = any(
         rankings.beyond_rounding((row.upper - row.lower) / 2, each)
         for each in answers.values()
-        for row in each
+        for row in each.rows
+        if row.upper != row.lower
     )
     if rough and inputs.logs == inputs.files and not (args.json or args.csv or args.interrupted):
         console.note(f"For exact counts, {'' if job.question else 'add --exact or '}raise --memory.")

@@ -11,6 +11,8 @@ from beam_sketch.model.errors import SketchError
 
 def whole_number(name: str, value: object, least: int = 1, most: int = 2**63 - 1) -> int:
     """`value` as an int from `least` to `most`."""
+    if type(value) is int and least <= value <= most:
+        return value
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         span = f"of at least {least:,}" if most == 2**63 - 1 else f"from {least:,} to {most:,}"
         if most == 2**63 - 1 and isinstance(value, Integral) and int(value) > most:

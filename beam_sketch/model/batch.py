@@ -71,6 +71,6 @@ def check_span(span: object) -> None:
     """Raises unless this is an earliest and a latest time."""
     if not isinstance(span, (tuple, list)) or len(span) != 2:
         raise SketchError(f"A span is two times, in microseconds since 1970, not {span!r:.60}.")
-    first, last = (whole_number("A span's time in microseconds", end, -(2**63)) for end in span)
-    if first > last:
+    name = "A span's time in microseconds"
+    if whole_number(name, span[0], -(2**63)) > whole_number(name, span[1], -(2**63)):
         raise SketchError(f"A span gives the earliest time first, and {span!r} does not.")

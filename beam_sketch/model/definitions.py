@@ -80,7 +80,7 @@ def combined(stored: Definition | None, other: Mapping[str, Any] | None) -> Defi
     if other is None or other is stored:
         return stored
     if stored is None:
-        return as_stored(other)
+        return _shared_copy(other)
     if stored.get("where") != other.get("where"):
         stored = Definition(_timeless(stored), stored.details)
     mine, theirs = stored.details, details_of(other)
@@ -88,6 +88,18 @@ def combined(stored: Definition | None, other: Mapping[str, Any] | None) -> Defi
         return stored
     shared = {name: mine[name] & theirs[name] for name in mine.keys() & theirs.keys()}
     return Definition(stored, {**mine, **theirs, **shared})
+
+
+_latest: tuple[object, Definition] = (None, Definition())
+
+
+def _shared_copy(definition: Mapping[str, Any]) -> Definition:
+    """`as_stored`, once for the many windows that start from one definition. No ledger changes its own."""
+    global _latest
+    source, copy = _latest
+    if definition is not copy and (definition is not source or not identical(definition, copy)):
+        _latest = definition, (copy := as_stored(definition))
+    return copy
 
 
 def without(definition: Definition, aspects: Collection[str]) -> Definition:

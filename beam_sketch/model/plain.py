@@ -7,7 +7,9 @@ from decimal import Decimal
 from typing import Any
 
 from beam_sketch.model.keys import key_text
-from beam_sketch.model.ranking import Change, Ranking, Shift
+from beam_sketch.model.ranking import Change, Estimate, Ranking, Shift
+
+_encode = json.JSONEncoder(check_circular=False).encode
 
 
 def holds_changes(ranking: Ranking) -> bool:
@@ -18,7 +20,7 @@ def holds_changes(ranking: Ranking) -> bool:
 def ranking_dict(ranking: Ranking, changes: bool = False) -> dict[str, Any]:
     """The JSON object, with its Decimals still in it. `changes` marks a diff, which an empty ranking cannot show."""
     shape = {
-        "rows": [{**row._asdict(), "key": key_text(row.key)} for row in ranking.rows],
+        "rows": list(map(_row_dict, ranking.rows)),
         "total": ranking.total,
         "exact": ranking.exact,
         "unlisted": ranking.unlisted,
@@ -38,10 +40,18 @@ def ranking_dict(ranking: Ranking, changes: bool = False) -> dict[str, Any]:
     return shape
 
 
+def _row_dict(row: Any) -> dict[str, Any]:
+    if type(row) is not Estimate:
+        return {**row._asdict(), "key": key_text(row.key)}
+    key, count, lower, upper, certain = row
+    key = key if type(key) is str else key_text(key)
+    return {"key": key, "count": count, "lower": lower, "upper": upper, "certain": certain}
+
+
 def json_text(value: object) -> str:
     """What `json.dumps` writes, with each Decimal as a plain number."""
     try:
-        return json.dumps(value)
+        return _encode(value)
     except TypeError:
         return _spelt(value)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from numbers import Integral
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from beam_sketch.model.arguments import whole_number
@@ -11,6 +12,8 @@ from beam_sketch.model.errors import SketchError
 
 MAX_EXAMPLES = 5
 OUTCOMES = ("counted", "filtered", "missing", "unparsed", "late")
+_SHOWN = ("read", *OUTCOMES)
+_shown = attrgetter(*_SHOWN)
 
 
 class Reject(NamedTuple):
@@ -69,7 +72,7 @@ class Records:
 
     def to_dict(self) -> dict[str, int]:
         """`read` and the five counts, by name."""
-        return {name: getattr(self, name) for name in ("read", *OUTCOMES)}
+        return dict(zip(_SHOWN, _shown(self)))  # noqa: B905
 
 
 def check_records(records: object) -> None:
@@ -77,7 +80,8 @@ def check_records(records: object) -> None:
     if not isinstance(records, Records):
         raise SketchError(f"An account must be a Records, not {type(records).__name__}.")
     for name in OUTCOMES:
-        whole_number(f"An account's {name}", getattr(records, name), 0)
+        if type(count := getattr(records, name)) is not int or not 0 <= count < 2**63:
+            whole_number(f"An account's {name}", count, 0)
     if not isinstance(records.examples, tuple) or not all(map(_is_reject, records.examples)):
         raise SketchError(
             "An account's examples must be a tuple of unparsed records, as a reader gives them."
