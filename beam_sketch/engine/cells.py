@@ -17,7 +17,8 @@ from beam_sketch.sketches.protocols import Summary
 from beam_sketch.sketches.sizes import format_memory
 
 MAX_CELLS = 100_000
-_MOST_WAITING_BYTES, _BATCH_BYTES = 16 << 20, 2048
+# The bytes of batches with groups that wait to be counted. The more groups there are, the dearer is each turn.
+_USUAL_WAITING, _WAITING_A_CELL, _MOST_WAITING, _BATCH_BYTES = 16 << 20, 2048, 128 << 20, 2048
 
 
 class Cell(NamedTuple):
@@ -81,7 +82,7 @@ class Cells:
             self._flush()
         self._waiting.setdefault(name, []).append(batch)
         self._waiting_bytes += batch.keys.nbytes + batch.groups.nbytes + _BATCH_BYTES
-        if self._waiting_bytes >= _MOST_WAITING_BYTES:
+        if self._waiting_bytes >= min(_USUAL_WAITING + _WAITING_A_CELL * self._count, _MOST_WAITING):
             self._flush()
 
     def merge(self, other: Cells) -> None:
