@@ -71,7 +71,7 @@ def test_groups_count_the_same_however_many_batches_wait(monkeypatch):
     ]
     asked = {"top": Top("k", weight="w", group="g")}
     together = bs.ask(rows, asked)
-    monkeypatch.setattr(cells, "_MOST_WAITING_BYTES", 0)
+    monkeypatch.setattr(cells, "_MOST_WAITING", 0)
     assert bs.ask(rows, asked) == together
     assert sum(each.total for each in together["top"].values()) == sum(row["w"] for row in rows)
 

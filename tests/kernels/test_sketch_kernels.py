@@ -123,6 +123,18 @@ def test_counters_agree():
         assert list(history(native, seed)) == list(history(twin, seed))
 
 
+@pytest.mark.parametrize("width", [64, 1000, 1 << 18])
+def test_counters_agree_where_one_purge_evicts_tens_of_thousands(width):
+    ranks = np.random.default_rng(width).zipf(1.05, 90_000)
+    keys, results = key_column([f"/{rank}" for rank in ranks.tolist()]), []
+    for kernel in both("counters"):
+        counters, table = kernel.Counters(3), np.zeros((5, width), np.int64)
+        counters.add(keys, None, (2**62, 40_000), table, 0)
+        counters.shrink((2**62, 100), table)
+        results.append((list(map(bytes, counters.entries())), counters.errors(), table.tobytes()))
+    assert results[0] == results[1] and results[0][1][0] > 1
+
+
 def test_invertible_tables_agree():
     for seed in ROUNDS:
         rng, results = random.Random(seed), []
