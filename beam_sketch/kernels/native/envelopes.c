@@ -1,9 +1,9 @@
 /* Finds each line's prefix, and joins what follows it. twin/envelopes.py has the grammar. */
 
-#include "kernel.h"
+#include "spare.h"
 
 enum { CRI, TIMESTAMPS, KUBECTL, COMPOSE, NAME_COLON, NAME_NUMBER, NAME_SPACE, PREFIX_COUNT };
-enum { GROUPS = 3 };
+enum { GROUPS = 3, ROWS_AHEAD = 16 };
 enum { NAME = 1, FILE_NAME = 2, CLOCK = 4, DIGIT = 8, SPACE = 16, NO_SPACE = 32, PARAMETER = 64 };
 
 static byte classes[256];
@@ -61,8 +61,10 @@ INLINE bool stamp(Rest *rest, Span *span) {
     enum { SIZE = sizeof "0000-00-00T00:00:00" - 1 };
     Text first = rest->p;
 #ifdef VECTORS
-    if (rest->end - first >= 2 * SHAPE_SIZE)
-        rest->p += lowest_bit(~(uint64_t)(like(first, shape) | like(first + SHAPE_SIZE, shape + SHAPE_SIZE) << SHAPE_SIZE));
+    if (rest->end - first >= 2 * SHAPE_SIZE) {
+        uint64_t alike = like(first, shape) | like(first + SHAPE_SIZE, shape + SHAPE_SIZE) << SHAPE_SIZE;
+        rest->p += lowest_bit(~alike);
+    }
 #endif
     for (ptrdiff_t at; (at = rest->p - first) < SIZE; rest->p++)
         if (rest->p == rest->end || (byte)(*rest->p - shape[at]) > (shape[at] == '0' ? 9 : 0)) return false;
@@ -146,6 +148,7 @@ KERNEL(peel) {
     for (size_t row = 0; row < rows; row++) {
         Span line = span_at(lines->buf, row), spans[1 + GROUPS];
         Rest rest = {text, text + line.start, text + line.end};
+        if (rows - row > ROWS_AHEAD) fetch_ahead(text, (size_t)span_at(lines->buf, row + ROWS_AHEAD).start);
         memset(spans, -1, sizeof spans);
         if (prefixed(&rest, prefix, spans + 1)) spans[0] = (Span){(int32_t)(rest.p - text), line.end};
         else memset(spans, -1, sizeof spans);
@@ -263,8 +266,14 @@ KERNEL(unwrap) {
     if (size > INT32_MAX) return refuse("the spans hold 2 GiB or more");
     Buffer *found = size < 0 ? NULL : hold_buffers(held, COUNT);
     if (!found) return NULL;
-    byte *const texts = hold(held, malloc((size_t)size + WIDER)), *out = texts;
-    if (!texts) return NULL;
+    for (int each = 0; each < COUNT; each++) {
+        size_t needed = (size_t)lines->len / (each == UNENDED ? sizeof(Span) : 1);
+        if (!reserve(found + each, needed)) return PyErr_NoMemory();
+        found[each].size = needed;
+    }
+    PyObject *room = new_bytes(NULL, (size_t)size + WIDER);
+    if (!room) return NULL;
+    byte *const texts = (byte *)PyBytes_AsString(room), *out = texts;
     Text text = block->buf;
     Py_BEGIN_ALLOW_THREADS
     for (size_t row = 0; out && row < (size_t)lines->len / sizeof(Span); row++) {
@@ -275,15 +284,17 @@ KERNEL(unwrap) {
         if (!out || !after_log(&rest, &stream, &time)) out = NULL;
         else {
             bool ended = out > first && out[-1] == '\n';
-            APPEND(found + BODIES, Span, (int32_t)(first - texts), (int32_t)(out - texts) - ended);
-            APPEND(found + STREAMS, Span, stream.start, stream.end);
-            APPEND(found + TIMES, Span, time.start, time.end);
-            APPEND(found + UNENDED, byte, !ended);
+            ((Span *)found[BODIES].data)[row] = (Span){(int32_t)(first - texts), (int32_t)(out - texts) - ended};
+            ((Span *)found[STREAMS].data)[row] = stream, ((Span *)found[TIMES].data)[row] = time;
+            found[UNENDED].data[row] = !ended;
         }
     }
     Py_END_ALLOW_THREADS
-    if (!out) Py_RETURN_NONE;
-    return Py_BuildValue("NNNNN", new_bytes(texts, (size_t)(out - texts)), bytes_of(found + BODIES),
+    if (!out) {
+        Py_DECREF(room);
+        Py_RETURN_NONE;
+    }
+    return Py_BuildValue("NNNNN", head_of(room, out - texts), bytes_of(found + BODIES),
                          bytes_of(found + STREAMS), bytes_of(found + TIMES), bytes_of(found + UNENDED));
 }
 

@@ -53,11 +53,14 @@ AVX2 INLINE __m256i in_range(__m256i above, char width) {
 }
 
 AVX2 INLINE uint32_t places_in(Text p, char wanted) {
-    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_loadu_si256((const void *)p), _mm256_set1_epi8(wanted)));
+    __m256i bytes = _mm256_loadu_si256((const void *)p);
+    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(bytes, _mm256_set1_epi8(wanted)));
 }
 
 /* All of each stretch from a seed on. */
-INLINE uint32_t from_seeds(uint32_t stretches, uint32_t seeds) { return stretches & (~(stretches + (seeds & stretches)) | seeds); }
+INLINE uint32_t from_seeds(uint32_t stretches, uint32_t seeds) {
+    return stretches & (~(stretches + (seeds & stretches)) | seeds);
+}
 
 /* The hexadecimal letters beside a digit, and the digits after those, which an id may lose and keep its template.
    Letters matter just after a dot, a colon or an at sign, where they tell a name from a number or a port. */
@@ -103,11 +106,13 @@ INLINE uint64_t word_at(Text p) {
 
 /* The one place for a key that is padded. */
 INLINE Entry *entry_for(Memo *memo, Text key, size_t size) {
+    const uint64_t odd = 0x9E3779B97F4A7C15;
     uint64_t hash = size;
-    for (Text p = key; p < key + size; p += PIECE)
-        hash = (hash + word_at(p) + 3 * word_at(p + 8) + 5 * word_at(p + 16) + 9 * word_at(p + 24)) * 0x9E3779B97F4A7C15,
+    for (Text p = key; p < key + size; p += PIECE) {
+        hash = (hash + word_at(p) + 3 * word_at(p + 8) + 5 * word_at(p + 16) + 9 * word_at(p + 24)) * odd;
         hash ^= hash >> 32;
-    return &memo->entries[hash * 0x9E3779B97F4A7C15 >> (64 - MEMO_BITS)];
+    }
+    return &memo->entries[hash * odd >> (64 - MEMO_BITS)];
 }
 
 INLINE bool holds_key(const Memo *memo, Entry entry, Text key, size_t size) {

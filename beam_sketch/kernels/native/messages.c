@@ -1,6 +1,7 @@
 /* Copies messages without what a terminal or an editor put in them. twin/messages.py documents the functions. */
 
 #include "spans.h"
+#include "spare.h"
 
 enum { ESCAPE = 0x1B, NO_BREAK_FIRST = 0xC2, NO_BREAK_LAST = 0xA0 };
 enum { RESPACE = 1, TRIM_STARTS = 2, TRIM_ENDS = 4, FIRST_LINE = 8 };
@@ -8,21 +9,54 @@ enum { RESPACE = 1, TRIM_STARTS = 2, TRIM_ENDS = 4, FIRST_LINE = 8 };
 INLINE bool is_indent(byte c) { return c == ' ' || c == '\t'; }
 
 /* Copies up to a byte that may need a change. It may write STRIDE bytes more. */
-INLINE byte *copy_plain(byte *to, Text *from, Text end, Text limit MAYBE_UNUSED, byte line_end) {
+typedef byte *Copy(byte *to, Text *from, Text end, Text limit, byte line_end);
+
+INLINE byte *copy_plainly(byte *to, Text *from, Text end, Text limit MAYBE_UNUSED, byte line_end) {
     Text p = *from;
+    while (p < end && *p != ESCAPE && *p != NO_BREAK_LAST && *p != line_end) *to++ = *p++;
+    return *from = p, to;
+}
+
 #ifdef VECTORS
-    for (; limit - p >= STRIDE; p += STRIDE, to += STRIDE) {
-        uint64_t stops = mask_of(p, ESCAPE, (char)NO_BREAK_LAST) | mask_of(p, (char)line_end, (char)line_end);
-        memcpy(to, p, STRIDE);
+/* Copies STRIDE bytes, and marks those that may need a change. */
+typedef uint32_t Stride(byte *to, Text p, byte line_end);
+
+INLINE byte *copy_strides(byte *to, Text *from, Text end, Text limit, byte line_end, Stride stride) {
+    for (Text p = *from; limit - p >= STRIDE; *from = p += STRIDE, to += STRIDE) {
+        uint64_t stops = stride(to, p, line_end);
         if (!stops && end - p > STRIDE) continue;
         ptrdiff_t size = __builtin_ctzll(stops | 1ULL << STRIDE);
         if (size > end - p) size = end - p;
         return *from = p + size, to + size;
     }
-#endif
-    while (p < end && *p != ESCAPE && *p != NO_BREAK_LAST && *p != line_end) *to++ = *p++;
-    return *from = p, to;
+    return copy_plainly(to, from, end, limit, line_end);
 }
+
+INLINE uint32_t narrow_stride(byte *to, Text p, byte line_end) {
+    memcpy(to, p, STRIDE);
+    return mask_of(p, ESCAPE, (char)NO_BREAK_LAST) | mask_of(p, (char)line_end, (char)line_end);
+}
+
+AVX2 INLINE uint32_t wide_stride(byte *to, Text p, byte line_end) {
+    __m256i bytes = _mm256_loadu_si256((const void *)p);
+    __m256i odd = _mm256_or_si256(_mm256_cmpeq_epi8(bytes, _mm256_set1_epi8(ESCAPE)),
+                                  _mm256_cmpeq_epi8(bytes, _mm256_set1_epi8((char)NO_BREAK_LAST)));
+    __m256i ends = _mm256_cmpeq_epi8(bytes, _mm256_set1_epi8((char)line_end));
+    _mm256_storeu_si256((void *)to, bytes);
+    return (uint32_t)_mm256_movemask_epi8(_mm256_or_si256(odd, ends));
+}
+
+AVX2 INLINE byte *copy_wide(byte *to, Text *from, Text end, Text limit, byte line_end) {
+    return copy_strides(to, from, end, limit, line_end, wide_stride);
+}
+
+INLINE byte *copy_narrow(byte *to, Text *from, Text end, Text limit, byte line_end) {
+    return copy_strides(to, from, end, limit, line_end, narrow_stride);
+}
+#else
+#define copy_narrow copy_plainly
+#define copy_wide copy_plainly
+#endif
 
 /* The end of the colour code whose escape is just before `p`, or NULL. */
 INLINE Text past_colour(Text p, Text end) {
@@ -36,14 +70,14 @@ INLINE byte *trim_end(Text start, byte *to) {
     return to;
 }
 
-INLINE byte *clean(byte *start, Text first, Text end, Text limit, int changes) {
+INLINE byte *clean(byte *start, Text first, Text end, Text limit, int changes, Copy copy) {
     byte *to = start;
     bool escapes = false;
     Text p = first, after;
     while (p < end) {
         if (changes & TRIM_STARTS && (to == start || to[-1] == '\n'))
             while (p < end && is_indent(*p)) p++;
-        to = copy_plain(to, &p, end, limit, changes ? '\n' : ESCAPE);
+        to = copy(to, &p, end, limit, changes ? '\n' : ESCAPE);
         if (p == end || (*p == '\n' && changes & FIRST_LINE)) break;
         byte c = *p++;
         escapes |= c == ESCAPE;
@@ -68,7 +102,7 @@ KERNEL(cleaned) {
     if (!text) return NULL;
     Text end = (Text)block->buf + block->len;
     Py_BEGIN_ALLOW_THREADS
-    to = clean(text, block->buf, end, end, respaced ? RESPACE | TRIM_STARTS : 0);
+    to = clean(text, block->buf, end, end, respaced ? RESPACE | TRIM_STARTS : 0, copy_narrow);
     Py_END_ALLOW_THREADS
     return new_bytes(text, (size_t)(to - text));
 }
@@ -92,7 +126,7 @@ static int64_t checked_size(const Py_buffer *text, const Py_buffer *spans, size_
     return bad ? -1 : size;
 }
 
-/* Where a column is written. Its text has room to spare, which is never cut off, since that would take a copy. */
+/* Where a column is written. */
 typedef struct {
     PyObject *offsets, *text;
     byte *ends, *start;
@@ -115,11 +149,25 @@ INLINE void end_row(const Column *column, size_t row, Text to) {
 }
 
 static PyObject *finish_column(const Column *column, Text to) {
-    PyObject *whole = PyMemoryView_FromObject(column->text);
-    PyObject *written = whole ? PySequence_GetSlice(whole, 0, to - column->start) : NULL;
-    Py_XDECREF(whole);
-    Py_DECREF(column->text);
-    return Py_BuildValue("NN", column->offsets, written);
+    return Py_BuildValue("NN", column->offsets, head_of(column->text, to - column->start));
+}
+
+INLINE byte *trim_rows(Column column, const Py_buffer *block, const Py_buffer *given, bool firsts, Copy copy) {
+    const Py_buffer spans = *given;
+    const size_t rows = (size_t)spans.len / sizeof(Span);
+    Text text = block->buf, limit = text + block->len;
+    byte *to = column.start;
+    const int changes = RESPACE | TRIM_ENDS | FIRST_LINE * firsts;
+    for (size_t row = 0; row < rows; row++) {
+        Span span = span_at(&spans, row * sizeof(Span));
+        if (span.start >= 0) to = clean(to, text + span.start, text + span.end, limit, changes, copy);
+        end_row(&column, row, to);
+    }
+    return to;
+}
+
+AVX2 APART byte *trim_rows_wide(Column column, const Py_buffer *block, const Py_buffer *spans, bool firsts) {
+    return trim_rows(column, block, spans, firsts, copy_wide);
 }
 
 KERNEL(trimmed) {
@@ -130,15 +178,10 @@ KERNEL(trimmed) {
     int64_t size = checked_size(block, spans, rows, sizeof(Span));
     Column column;
     if (size < 0 || !start_column(&column, rows, size)) return NULL;
-    Text text = block->buf, limit = text + block->len;
-    byte *to = column.start;
+    byte *to;
     Py_BEGIN_ALLOW_THREADS
-    for (size_t row = 0; row < rows; row++) {
-        Span span = span_at(spans, row * sizeof(Span));
-        if (span.start >= 0)
-            to = clean(to, text + span.start, text + span.end, limit, RESPACE | TRIM_ENDS | FIRST_LINE * first_lines);
-        end_row(&column, row, to);
-    }
+    to = has_avx2() ? trim_rows_wide(column, block, spans, first_lines)
+                    : trim_rows(column, block, spans, first_lines, copy_narrow);
     Py_END_ALLOW_THREADS
     return finish_column(&column, to);
 }
@@ -169,7 +212,8 @@ KERNEL(continued) {
     if (!PyArg_ParseTuple(args, "y*y*y*y*", offsets, text, further, rests)) return NULL;
     if (offsets->len != further->len || (size_t)offsets->len < sizeof(int32_t)) return refuse("the columns differ");
     const size_t step = sizeof(int32_t), rows = (size_t)offsets->len / step - 1;
-    int64_t size = checked_size(text, offsets, rows, step), more = size < 0 ? -1 : checked_size(rests, further, rows, step);
+    int64_t size = checked_size(text, offsets, rows, step);
+    int64_t more = size < 0 ? -1 : checked_size(rests, further, rows, step);
     Column column;
     if (more < 0 || !start_column(&column, rows, size + more)) return NULL;
     Text firsts = text->buf, lasts = rests->buf;

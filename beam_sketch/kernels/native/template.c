@@ -332,21 +332,23 @@ AVX2 INLINE Bits bits_of(__m256i low, __m256i high) {
 }
 
 AVX2 INLINE Bits equal(Bytes bytes, char c) {
-    return bits_of(_mm256_cmpeq_epi8(bytes.low, _mm256_set1_epi8(c)), _mm256_cmpeq_epi8(bytes.high, _mm256_set1_epi8(c)));
+    const __m256i wanted = _mm256_set1_epi8(c);
+    return bits_of(_mm256_cmpeq_epi8(bytes.low, wanted), _mm256_cmpeq_epi8(bytes.high, wanted));
 }
 
 /* Each of these is some rows and some columns of the table of ASCII, so two look-ups by half a byte tell them all. */
-enum { DIGITS = 1, HEX_ROWS = 2, A_TO_O = 4, P_TO_Z = 8, CONTROLS = 16, SIGNS = 32, MARKS_5 = 64, SLASHES = 128 };
+enum { DIGITS = 1, A_TO_F = 2, A_TO_O = 4, P_TO_Z = 8, CONTROLS = 16, SIGNS = 32, JOINERS = 64, SLASHES = 128 };
+/* CONTROLS are the blanks but for a space, SIGNS are % + - . and /, and JOINERS are a backslash and an underscore. */
 
 AVX2 INLINE __m256i classes_of(__m256i bytes) {
-    enum { ANY = A_TO_O | P_TO_Z, D = DIGITS, H = HEX_ROWS };
+    enum { ANY = A_TO_O | P_TO_Z, D = DIGITS, H = A_TO_F };
 #define TABLE(...) _mm256_setr_epi8(__VA_ARGS__, __VA_ARGS__)
     const __m256i columns = TABLE(D | P_TO_Z, D | H | ANY, D | H | ANY, D | H | ANY, D | H | ANY, D | H | ANY | SIGNS,
                                   D | H | ANY, D | ANY, D | ANY, D | ANY | CONTROLS, ANY | CONTROLS,
-                                  A_TO_O | CONTROLS | SIGNS, A_TO_O | CONTROLS | MARKS_5, A_TO_O | CONTROLS | SIGNS,
-                                  A_TO_O | SIGNS, (char)(A_TO_O | SIGNS | MARKS_5 | SLASHES));
-    const __m256i rows = TABLE(CONTROLS, 0, (char)(SIGNS | SLASHES), D, H | A_TO_O, P_TO_Z | MARKS_5, H | A_TO_O, P_TO_Z,
-                               0, 0, 0, 0, 0, 0, 0, 0);
+                                  A_TO_O | CONTROLS | SIGNS, A_TO_O | CONTROLS | JOINERS, A_TO_O | CONTROLS | SIGNS,
+                                  A_TO_O | SIGNS, (char)(A_TO_O | SIGNS | JOINERS | SLASHES));
+    const __m256i rows = TABLE(CONTROLS, 0, (char)(SIGNS | SLASHES), D, H | A_TO_O, P_TO_Z | JOINERS, H | A_TO_O,
+                               P_TO_Z, 0, 0, 0, 0, 0, 0, 0, 0);
 #undef TABLE
     __m256i row = _mm256_and_si256(_mm256_srli_epi16(bytes, 4), _mm256_set1_epi8(15));
     return _mm256_and_si256(_mm256_shuffle_epi8(columns, bytes), _mm256_shuffle_epi8(rows, row));
@@ -372,6 +374,10 @@ INLINE Bits after(Bits stretches, Bits seeds) { return (stretches + (seeds & str
 /* Where the stretch starts that reaches a place. */
 AVX2 INLINE int start_before(Bits stretches, int place) { return length_of(~stretches & below(place)); }
 
+AVX2 INLINE Word last_word(Text p, Bits words) {
+    return (Word){p + start_before(words, length_of(words)), p + length_of(words)};
+}
+
 /* All of each stretch that ends at one of the places. */
 INLINE Bits stretches_to(Bits stretches, Bits places) {
     Bits filled = places >> 1;
@@ -394,8 +400,8 @@ AVX2 INLINE int place_in(Text p, const Kinds *is, int first, int last) {
         return is->dots & body && has_domain(p + first, p + last) ? first : -1;
     }
     Bits labelled = slashes & colons << 1;
-    if (slashes >> first & 1 || (labelled ? starts_with(p + lowest(labelled), p + last, "//") : _blsr_u64(slashes) != 0))
-        return first;
+    if (slashes >> first & 1) return first;
+    if (labelled ? starts_with(p + lowest(labelled), p + last, "//") : _blsr_u64(slashes) != 0) return first;
     Text place = start_of_place(p + first, p + last);
     return place ? (int)(place - p) : -1;
 }
@@ -409,8 +415,11 @@ AVX2 INLINE Bits cues_in(Text p, Bytes bytes, const Kinds *is, Bits known) {
     for (ends &= known & _blsmsk_u64(cues); ends; ends = _blsr_u64(ends)) {
         Text end = p + lowest(ends);
         if (!(ENDINGS(end) & LAST_LETTER(end))) continue;
-        Text word = p + start_before(is->words, lowest(ends));
-        if (cue_of(word, end, (Word){word, word})) return cues | 1ULL << (word - p);
+        int first = start_before(is->words, lowest(ends));
+        Cue cue = cue_of(p + first, end, (Word){p, p});
+        Bits earlier = is->words & below(first);
+        if (cue == LOGIN && earlier && *end != ':' && !among(last_word(p, earlier), BEFORE_FOR)) continue;
+        if (cue) return cues | 1ULL << first;
     }
     return cues;
 }
@@ -429,11 +438,11 @@ AVX2 INLINE byte *put_windows(byte *to, Progress *progress, Text end, Text limit
         Bytes classes = {classes_of(bytes.low), classes_of(bytes.high)};
         Bits inside = end - p < WINDOW ? below((int)(end - p)) : ~0ULL;
         Kinds is = {.letters = among_classes(classes, A_TO_O | P_TO_Z), .digits = among_classes(classes, DIGITS),
-                    .hex = among_classes(classes, HEX_ROWS), .dots = equal(bytes, '.'), .colons = equal(bytes, ':'),
+                    .hex = among_classes(classes, A_TO_F), .dots = equal(bytes, '.'), .colons = equal(bytes, ':'),
                     .slashes = among_classes(classes, SLASHES) | equal(bytes, '\\'), .ats = equal(bytes, '@'),
                     .controls = among_classes(classes, CONTROLS), .wide = bits_of(bytes.low, bytes.high)};
         is.blanks = (is.controls | equal(bytes, ' ')) & inside;
-        is.words = (among_classes(classes, DIGITS | A_TO_O | P_TO_Z | SIGNS | MARKS_5) | is.colons | is.ats | is.wide |
+        is.words = (among_classes(classes, DIGITS | A_TO_O | P_TO_Z | SIGNS | JOINERS) | is.colons | is.ats | is.wide |
                     equal(bytes, '~')) & inside;
 
         /* The window is cut where the last thing in it starts, since that may go on, or the first that is rare. */
@@ -485,7 +494,7 @@ AVX2 INLINE byte *put_windows(byte *to, Progress *progress, Text end, Text limit
         }
         to = put_wide(to, p + done, count - done);
         progress->commas |= (equal(bytes, ',') & below(count)) != 0;
-        if (is_pattern && words) progress->before = (Word){p + start_before(words, length_of(words)), p + length_of(words)};
+        if (is_pattern && words) progress->before = last_word(p, words);
         p += count;
     }
     return progress->p = p, to;
@@ -598,7 +607,8 @@ INLINE byte *put_rows(byte *to, Text text, const int32_t *bounds, int count, Tex
     byte *key = memo->keys;
     for (int row = 0; row < count; key += padded(sizes[row++])) {
         Text p = text + bounds[row], end = lasts[row] = end_of_line(p, text + bounds[row + 1], column);
-        sizes[row] = memo->resting || end - p > LONGEST_KEY ? 0 : (size_t)(put_key_of(key, p, end, column->limit) - key);
+        bool keyed = !memo->resting && end - p <= LONGEST_KEY;
+        sizes[row] = keyed ? (size_t)(put_key_of(key, p, end, column->limit) - key) : 0;
         memset(key + sizes[row], 0, PIECE);
     }
     key = memo->keys;
@@ -615,7 +625,8 @@ INLINE byte *put_rows(byte *to, Text text, const int32_t *bounds, int count, Tex
 INLINE byte *put_key_plainly(byte *to, Text p, Text end, Text limit MAYBE_UNUSED) { return put_key(to, p, end, false); }
 
 #ifdef VECTORS
-AVX2 APART byte *put_rows_wide(byte *to, Text text, const int32_t *bounds, int count, Text *ends, const Column *column) {
+AVX2 APART byte *put_rows_wide(byte *to, Text text, const int32_t *bounds, int count, Text *ends,
+                               const Column *column) {
     return put_rows(to, text, bounds, count, ends, column, put_key_wide);
 }
 #endif

@@ -123,7 +123,8 @@ AVX2 INLINE int32_t end_of_wide_run(const Anchor *anchor, Text text, int32_t at,
 }
 
 AVX2 INLINE bool follows_wide(const Anchor *anchor, Text p) {
-    __m256i above = _mm256_sub_epi8(_mm256_loadu_si256((const void *)p), _mm256_loadu_si256((const void *)anchor->lows));
+    __m256i bytes = _mm256_loadu_si256((const void *)p);
+    __m256i above = _mm256_sub_epi8(bytes, _mm256_loadu_si256((const void *)anchor->lows));
     __m256i over = _mm256_subs_epu8(above, _mm256_loadu_si256((const void *)anchor->widths));
     return _mm256_testz_si256(over, over);
 }
@@ -297,7 +298,8 @@ static Place ask_run(Lesson *lesson, Place place, const Step *step) {
     while (q < lesson->end && q - p < most && holds(step->set, *q)) q++;
     for (int c = 0; q - p == 1 && c <= UINT8_MAX && members <= SMALL_SET; c++) members += holds(step->set, (byte)c);
     int32_t length = (int32_t)(q - p);
-    if (!length || length < step->a || length == most || most <= SHORT_REPEAT || (length == 1 && members <= SMALL_SET)) {
+    bool stays = length == most || most <= SHORT_REPEAT || (length == 1 && members <= SMALL_SET);
+    if (stays || !length || length < step->a) {
         for (int32_t i = 0; i <= length && i < most && !lesson->lost; i++) ask_set(lesson, moved(place, i), step->set);
         return moved(place, length);
     }

@@ -46,6 +46,13 @@ class Clean(NamedTuple):
     @classmethod
     def of(cls, peeled: Peeled, pieces: Pieces) -> Clean:
         bodies = peeled.bodies.take(pieces.rows, axis=0)
+        starts, ends = bodies.T
+        if len(bodies) > 1 and starts[1] == ends[0] + 1 and not pieces.goes_on.any():
+            # Text that was unescaped may be whole lines as it lies.
+            first, after = starts[0], ends + 1
+            touch = after[-1] <= len(peeled.text) and np.array_equal(starts[1:], after[:-1])
+            if touch and (np.frombuffer(peeled.text, np.uint8).take(ends) == ord("\n")).all():
+                return cls(peeled.text[first : after[-1]], np.append(first, after) - first, pieces)
         text, offsets = kernels.load("envelopes").join(peeled.text, bodies, pieces.goes_on)
         return cls(memoryview(text), np.frombuffer(offsets, np.int32), pieces)
 
