@@ -121,13 +121,17 @@ class MessageParser:
         return Part(question, None, unparsed_batch(query, definition, records))
 
 
+def encoded(message: str) -> bytes:
+    """UTF-8. A surrogate that stands for no byte becomes invalid bytes, so no text is refused."""
+    try:
+        return message.encode(errors="surrogateescape")
+    except UnicodeError:
+        return message.encode(errors="surrogatepass")
+
+
 def _text(message: bytes | str | None) -> bytes:
-    if isinstance(message, str):
-        try:
-            return _text(message.encode(errors="surrogateescape"))
-        except UnicodeError:
-            return _text(message.encode(errors="surrogatepass"))
-    text = bytes(message or b"").removeprefix(b"\xef\xbb\xbf").rstrip(b"\r\n")
+    text = encoded(message) if isinstance(message, str) else bytes(message or b"")
+    text = text.removeprefix(b"\xef\xbb\xbf").rstrip(b"\r\n")
     if text.startswith(b"{") and b"\n" in text and not text.partition(b"\n")[0].rstrip().endswith(b"}"):
         return text.replace(b"\r", b" ").replace(b"\n", b" ")  # One JSON object, laid out over lines.
     return text

@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import apache_beam as beam
 import pytest
@@ -37,6 +38,15 @@ def test_messages_come_as_bytes_text_or_kafka_or_pubsub_messages():
         lambda p: p | beam.Impulse() | beam.FlatMap(messages) | bs.ParseLogs("path") | bs.TopK.Globally(1)
     )
     assert counts(ranking) == {"/a": 4}
+
+
+def test_text_with_a_lone_surrogate_is_accounted_for_and_the_job_goes_on():
+    # Beam's own coder refuses such text, unless an object holds it.
+    messages = beam.FlatMap(
+        lambda _: [SimpleNamespace(data=each) for each in [request("/a")] * 2 + ["\ud800"]]
+    )
+    ranking = only(lambda p: p | beam.Impulse() | messages | bs.ParseLogs("path") | bs.TopK.Globally(1))
+    assert (counts(ranking), ranking.records) == ({"/a": 2}, bs.Records(counted=2, unparsed=1))
 
 
 def test_messages_are_parsed_in_batches_of_bounded_size():

@@ -15,7 +15,7 @@ from beam_sketch.columns.query import Conditions, Fields
 from beam_sketch.columns.timing import Duration
 from beam_sketch.model.batch import Batch
 from beam_sketch.model.errors import SketchError
-from beam_sketch.sources.messages import MessageParser
+from beam_sketch.sources.messages import MessageParser, encoded
 from beam_sketch.sources.request import Request
 from beam_sketch.transforms.lineage import Facts, declare
 from beam_sketch.transforms.outputs import MoreOutputs
@@ -144,7 +144,7 @@ def _payload(element: Any) -> bytes:
     if value is None:  # Kafka's mark for a deleted key. Like a blank line, it is no record.
         return b""
     if isinstance(value, str):
-        return value.encode("utf-8", "surrogateescape")
+        return encoded(value)
     if isinstance(value, (bytes, bytearray, memoryview)):
         return bytes(value)
     raise SketchError(f"ParseLogs takes bytes, text, or Kafka or Pub/Sub messages, not {element!r:.80}.")
