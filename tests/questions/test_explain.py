@@ -11,6 +11,7 @@ import pytest
 
 import beam_sketch as bs
 from beam_sketch import questions as q
+from beam_sketch.questions.explain.tally import Tally
 from benchmarks import incidents
 from tests.transforms.running import panes
 
@@ -326,3 +327,11 @@ def test_too_little_to_compare_gives_no_cause(write, rows):
 def test_a_mistake_says_what_to_do(write, options, message):
     with pytest.raises(bs.SketchError, match=message):
         why(write(requests(when(), 50, delta=lambda draw: np.sign(draw.random() - 0.5))), **options)
+
+
+@pytest.mark.parametrize("count", [61, 62, 100])
+def test_more_causes_than_a_word_has_bits_are_counted_apart(count):
+    tally, rows = Tally([{}] * count, 0, None), np.arange(count + 1)
+    tally.add([(rows == cause) | (rows == 0) for cause in range(count)], np.full(count + 1, 3), rows + 1)
+    assert [tally.of(cause, first=True)[3] for cause in range(count)] == list(range(1, count + 1))
+    assert (tally.of(count - 1)[3], tally.of()[3]) == (count + 1, count + 1)

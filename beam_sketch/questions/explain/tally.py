@@ -37,9 +37,10 @@ class Tally:
 
     def add(self, members: Sequence[np.ndarray], strata: np.ndarray, weights: np.ndarray) -> None:
         """Counts rows, given a mask of them for each cause."""
-        codes = strata.astype(np.int64)
+        # A cause may be split into parts, so there can be more than were asked for, and more than 64 bits hold.
+        codes = strata.astype(np.int64 if STRATA << len(members) <= 2**63 else object)
         for place, rows in enumerate(members):
-            codes += rows * (STRATA << place)
+            codes[rows] += STRATA << place
         # Nearly every row is in no cause, and those need no sort.
         found = [*range(STRATA), *np.unique(codes[codes >= STRATA]).tolist()]
         self.weights.update({code: weights[codes == code].sum().item() for code in found})
