@@ -89,11 +89,12 @@ class NamedColumns(ABC):
     def times(self, kept: Mask) -> tuple[np.ndarray, np.ndarray]:
         """The records' own times, and which have none. Only that of a kept record has to be readable."""
         assert self._clock is not None and self._time is not None
-        text, parse = self.text(self._time), self._clock.parse
+        text, parse, read = self.text(self._time), self._clock.parse, self._clock.known
         with suppress(BadValue):
             return self._once("times", lambda: parse(text))
         with _naming("the time"):
-            return parse(text if kept is None else only(text, kept))
+            parse(text if kept is None else only(text, kept))
+        return self._once("known times", lambda: read(text))
 
     def known_times(self) -> np.ndarray | None:
         """Each record's time, or `NO_TIME`, for a question that can do without. None if it has no time field."""

@@ -5,10 +5,11 @@ from collections import Counter, defaultdict
 import pytest
 
 from beam_sketch.kernels.keys import key_list
+from beam_sketch.model.records import Records
 from beam_sketch.sources.files.finding import find_logs
 from beam_sketch.sources.files.plan import plan_logs
 from beam_sketch.sources.files.reader import open_log
-from beam_sketch.sources.request import Request
+from beam_sketch.sources.request import Hints, Request
 
 START = 1_772_496_000
 
@@ -40,3 +41,13 @@ def test_each_window_gets_its_own_rows_account_and_span(tmp_path, spread, shuffl
         assert list(zip(key_list(batch.keys), batch.weights, strict=True)) == [row[:2] for row in rows[start]]
         times = [row[2] for row in rows[start]]
         assert batch.span == ((min(times), max(times)) if times else None)
+
+
+def test_a_bad_time_that_is_left_out_takes_no_neighbour_from_its_window(tmp_path):
+    rows = [(START, "a"), (START, "b"), ("never", "b"), (START, "b"), (START, "a")]
+    (tmp_path / "a.csv").write_text("time,key\n" + "".join(f"{time},{key}\n" for time, key in rows))
+    request = Request.of(key="key", where="key=a", window=10)._replace(hints=Hints(time="time"))
+    (plan,) = plan_logs(find_logs([str(tmp_path / "a.csv")])[0], request)
+    with open_log(plan) as log:
+        accounts = {start: batch.records for chunk in log.read() for _, start, batch in chunk.parts}
+    assert accounts == {START * 10**6: Records(2, filtered=2), None: Records(filtered=1)}
