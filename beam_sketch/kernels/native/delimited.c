@@ -1,4 +1,5 @@
 /* Cuts CSV and TSV into records and cells. twin/delimited.py states the contract. */
+#include "rows.h"
 #include "separators.h"
 
 typedef struct {
@@ -94,7 +95,7 @@ typedef struct {
     Text base, header;
     Py_ssize_t header_size, count, newlines;
     const Py_ssize_t *wanted;
-    int32_t *places; /* Room for -1, and then for `kept` and WORD more. */
+    int32_t *places; /* Room for -1, and then for `kept` and MARKS more. */
     int final;
     Buffer *out;
 } Table;
@@ -102,7 +103,7 @@ typedef struct {
 #ifdef VECTORS
 /* Bit i is the parity of the bits up to i. */
 INLINE uint64_t parities(uint64_t marks) {
-    for (int shift = 1; shift < WORD; shift *= 2) marks ^= marks << shift;
+    for (int shift = 1; shift < MARKS; shift *= 2) marks ^= marks << shift;
     return marks;
 }
 
@@ -115,7 +116,7 @@ INLINE Py_ssize_t parse_regular(const Parser *parser, Text p, int32_t *places, T
     if (*text <= ' ' || *text == 0xEF || (*text == '"' && text[1] == '"') || !*p || *p == 0xEF) return 0;
     Py_ssize_t count = 0;
     uint64_t open = 0, after_delimiter = 1, after_close = 0; /* Carried from the word before. */
-    for (int32_t at = 0; parser->end - p - at >= WORD; at += WORD) {
+    for (int32_t at = 0; parser->end - p - at >= MARKS; at += MARKS) {
         uint64_t newlines = marks_of(p + at, '\n'), line = newlines ^ (newlines - 1), newline = newlines & line;
         uint64_t delimiters = marks_of(p + at, parser->delimiter) & line & ~newline;
         uint64_t quotes = parser->quotes == NO_QUOTES ? 0 : marks_of(p + at, '"') & line;
@@ -127,9 +128,9 @@ INLINE Py_ssize_t parse_regular(const Parser *parser, Text p, int32_t *places, T
                 (newline & inside))
                 return 0;
             *doubled |= (opens & closed) != 0;
-            open = -(inside >> (WORD - 1)), after_close = closes >> (WORD - 1);
+            open = -(inside >> (MARKS - 1)), after_close = closes >> (MARKS - 1);
         }
-        after_delimiter = delimiters >> (WORD - 1);
+        after_delimiter = delimiters >> (MARKS - 1);
         if (count < parser->kept) list_marks(delimiters, at, places + count);
         count += __builtin_popcountll(delimiters);
         if (newline) {
@@ -220,7 +221,7 @@ KERNEL(scan) {
     table.count = PyTuple_Size(numbers);
     if (!(table.wanted = wanted_columns(held, numbers, parser->width, &parser->kept))) return NULL;
     if (!(parser->cells = hold(held, calloc((size_t)parser->kept + 1, sizeof(Cell))))) return NULL;
-    if (!(table.places = hold(held, calloc((size_t)parser->kept + WORD + 1, sizeof(int32_t))))) return NULL;
+    if (!(table.places = hold(held, calloc((size_t)parser->kept + MARKS + 1, sizeof(int32_t))))) return NULL;
     if (!(table.out = start_scan(held, block, table.count))) return NULL;
     table.base = block->buf, parser->end = table.base + block->len;
     Text stop;
@@ -273,9 +274,8 @@ KERNEL(headers) {
     bool outside = false;
     Py_BEGIN_ALLOW_THREADS
     for (size_t row = 0; row < (size_t)rows->len / sizeof(Span); row++) {
-        Span span;
-        memcpy(&span, (const byte *)rows->buf + row * sizeof span, sizeof span);
-        if ((outside = span.start < 0 || span.end < span.start || span.end >= block->len)) break;
+        const Span span = span_at(rows->buf, row);
+        if ((outside = !lies_in(span, block->len - 1))) break;
         Text p = base + span.start, end = base + span.end;
         if ((outside = *end != '\n' && (*end != '\r' || span.end + 1 == block->len || end[1] != '\n'))) break;
         if (end - p >= 3 && !memcmp(p, "\xEF\xBB\xBF", 3)) p += 3;

@@ -1,4 +1,5 @@
 /* Cuts the lines of W3C and Zeek logs into cells. twin/directed.py states the contract. */
+#include "rows.h"
 #include "separators.h"
 
 typedef struct {
@@ -15,7 +16,7 @@ typedef struct {
 INLINE bool is_gap(byte c) { return c == ' ' || c == '\t' || c == '\r'; }
 
 #ifdef VECTORS
-INLINE uint64_t within(uint64_t marks, int32_t left) { return left < WORD ? marks & ((1ULL << left) - 1) : marks; }
+INLINE uint64_t within(uint64_t marks, int32_t left) { return left < MARKS ? marks & ((1ULL << left) - 1) : marks; }
 #endif
 
 /* Lists where the separator is, and returns how many there are. */
@@ -23,7 +24,7 @@ INLINE int32_t list_separators(Text p, int32_t size, Text limit MAYBE_UNUSED, by
                                Marker marks_of MAYBE_UNUSED) {
     int32_t at = 0, count = 0;
 #ifdef VECTORS
-    for (; at < size && limit - p - at >= WORD; at += WORD) {
+    for (; at < size && limit - p - at >= MARKS; at += MARKS) {
         uint64_t marks = within(marks_of(p + at, separator), size - at);
         if (marks) list_marks(marks, at, places + count);
         count += __builtin_popcountll(marks);
@@ -38,7 +39,7 @@ INLINE int32_t list_words(Text p, int32_t size, Text limit MAYBE_UNUSED, int32_t
                           Marker marks_of MAYBE_UNUSED) {
     int32_t at = 0, count = 0;
 #ifdef VECTORS
-    for (; at < size && limit - p - at >= WORD; at += WORD) {
+    for (; at < size && limit - p - at >= MARKS; at += MARKS) {
         uint64_t own = within(~0ULL, size - at), tab = marks_of(p + at, '\t') & own;
         uint64_t text = ~(marks_of(p + at, ' ') | tab | marks_of(p + at, '\r')) & own;
         *tabs |= tab != 0;
@@ -83,13 +84,12 @@ INLINE bool split_lines(Splitter *splitter, Marker marks_of) {
     const bool w3c = s.separator < 0;
     bool separated = false;
     for (Py_ssize_t row = 0; row < s.rows; row++) {
-        Span line;
-        memcpy(&line, s.lines + (size_t)row * sizeof line, sizeof line);
-        if (line.start < 0 || line.end < line.start || line.end > s.limit - s.base) return false;
+        const Span line = span_at(s.lines, (size_t)row);
+        if (!lies_in(line, s.limit - s.base)) return false;
         Text p = s.base + line.start;
         int32_t size = line.end - line.start;
         while (!w3c && size && p[size - 1] == ' ') size--;
-        int32_t *places = (int32_t *)reserve(&splitter->places, ((size_t)size + WORD + 2) * sizeof *places);
+        int32_t *places = (int32_t *)reserve(&splitter->places, ((size_t)size + MARKS + 2) * sizeof *places);
         if (!places) return true;
 
         /* What divided the line before is tried first. */
@@ -136,7 +136,7 @@ KERNEL(split) {
     if (!PyArg_ParseTuple(args, "y*y*O!ni", block, lines, &PyTuple_Type, &numbers, &s.width, &s.separator)) return NULL;
     if (s.width < 1 || s.separator < -1 || s.separator > UINT8_MAX)
         return refuse("a line has at least one cell, and a separator is a byte or -1");
-    if (block->len > INT32_MAX - WORD) return refuse("a block must end in LF, and be under 2 GiB");
+    if (block->len > INT32_MAX - MARKS) return refuse("a block must end in LF, and be under 2 GiB");
     s.count = PyTuple_Size(numbers);
     if (!(s.wanted = wanted_columns(held, numbers, s.width, &kept))) return NULL;
     if (!(s.words = hold(held, calloc((size_t)s.width, sizeof(Span))))) return NULL;

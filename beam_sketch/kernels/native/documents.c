@@ -1,4 +1,5 @@
 /* Finds the records in JSON documents, and writes each as a line. twin/documents.py states the contract. */
+#include "copies.h"
 #include "framing.h"
 
 enum { PLAIN, INHERITING, OTLP };
@@ -8,15 +9,10 @@ enum { LINES, SPANS, ENDS, OPEN, SPARE, SHARED, BUFFERS = SHARED + MAX_STEPS };
 
 #define PUT(out, text) append(out, text, sizeof(text) - 1)
 
-/* Appends some of the reader's text, and then a mark. A copy of fixed size needs no call. */
+/* Appends some of the reader's text, and then a mark. */
 INLINE void put_with(const Reader *reader, Buffer *out, Text p, Text end, byte mark) {
-    enum { SHORT = 32 };
-    const size_t size = (size_t)(end - p);
-    byte *to = reserve(out, size + SHORT);
-    if (!to) return;
-    if (size <= SHORT && reader->end - p >= SHORT) memcpy(to, p, SHORT);
-    else memcpy(to, p, size);
-    to[size] = mark, out->size += size + 1;
+    byte *to = reserve(out, (size_t)(end - p) + SHORT);
+    if (to) *put_text(to, p, end, reader->end) = mark, out->size += (size_t)(end - p) + 1;
 }
 
 INLINE Text copy_value(Reader *reader, Text p, Buffer *out) {

@@ -1,8 +1,8 @@
 /* Sorts the rows of a column by their key. twin/groups.py documents the function. */
 
-#include "kernel.h"
+#include "words.h"
 
-enum { WORD = 8, LEAST_SLOTS = 256 };
+enum { LEAST_SLOTS = 256 };
 
 typedef struct {
     Text offsets, data;
@@ -17,24 +17,18 @@ typedef struct {
     int64_t count;
 } Group;
 
-INLINE uint64_t word_at(Text p) {
-    uint64_t word;
-    memcpy(&word, p, WORD);
-    return word;
-}
-
 INLINE uint64_t mixed(uint64_t hash, uint64_t word) {
-    hash = (hash ^ word) * 0x9e3779b97f4a7c15;
+    hash = (hash ^ word) * GOLDEN;
     return hash ^ hash >> 32;
 }
 
 INLINE Group group_of(Text name, size_t length, size_t readable) {
-    static const byte ones[4 * WORD] = {255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255};
     byte padded[2 * WORD] = {0};
     const size_t short_length = length < 2 * WORD ? length : 2 * WORD;
-    Text from = name, mask = ones + 2 * WORD - short_length;
+    Text from = name;
     if (readable < 2 * WORD) from = short_length ? memcpy(padded, name, short_length) : padded;
-    Group group = {{word_at(from) & word_at(mask), word_at(from + WORD) & word_at(mask + WORD)}, 0, name, length, 0};
+    const uint64_t low = word_at(from) & mask_word(short_length, 0), high = word_at(from + WORD) & mask_word(short_length, 1);
+    Group group = {{low, high}, 0, name, length, 0};
     uint64_t hash = mixed(mixed(length, group.head[0]), group.head[1]);
     for (size_t at = 2 * WORD; at < length; at += WORD)
         hash = mixed(hash, word_at(name + (at + WORD < length ? at : length - WORD)));

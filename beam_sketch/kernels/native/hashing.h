@@ -2,35 +2,27 @@
 #ifndef BEAM_SKETCH_HASHING_H
 #define BEAM_SKETCH_HASHING_H
 
-#include "kernel.h"
+#include "words.h"
 
 #if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
 #error "The native kernel needs a little-endian machine; the numpy kernel serves on others."
 #endif
 
 enum {
-    WORD = 8,
     GROUP = 64,                /* The keys worked on together, so that their cache misses overlap. */
     GROUP_BYTES = GROUP * 256, /* A group of long keys ends early, to stay in the cache. */
     SHORT = 48,                /* A key up to this long is copied at this size, which needs no call. */
     SLACK = 64,                /* The bytes that must be readable after any key. */
-    CHUNK = 4 * WORD,          /* The bytes of a key that are read at once. */
     AHEAD = 1024,              /* How far ahead a pass over memory fetches. */
 };
 
-/* MurmurHash3's own constants, then 2^64 over the golden ratio, and the multiplier that tells rows apart. */
+/* MurmurHash3's own constants, and then the multiplier that tells rows apart. */
 static const uint64_t MURMUR_C1 = 0x87c37b91114253d5, MURMUR_C2 = 0x4cf5ad432745937f;
 static const uint64_t MURMUR_N1 = 0x52dce729, MURMUR_N2 = 0x38495ab5;
 static const uint64_t MURMUR_F1 = 0xff51afd7ed558ccd, MURMUR_F2 = 0xc4ceb9fe1a85ec53;
-static const uint64_t GOLDEN = 0x9e3779b97f4a7c15, ROW_MIX = 0xd6e8feb86659fd93;
+static const uint64_t ROW_MIX = 0xd6e8feb86659fd93;
 
 typedef struct { uint64_t low, high; } Hash;
-
-static inline uint64_t word_at(const void *place) {
-    uint64_t word;
-    memcpy(&word, place, WORD);
-    return word;
-}
 
 static inline size_t padded(size_t length) { return (length + WORD - 1) & ~(size_t)(WORD - 1); }
 static inline uint64_t rotate(uint64_t word, int by) { return word << by | word >> (64 - by); }
@@ -39,13 +31,6 @@ static inline uint64_t avalanche(uint64_t word) {
     word = (word ^ word >> 33) * MURMUR_F1;
     word = (word ^ word >> 33) * MURMUR_F2;
     return word ^ word >> 33;
-}
-
-/* Word `index` of a mask over the first `length` of CHUNK bytes. A key's length is hard to predict, so short
-   keys are read at a fixed size and masked. */
-static inline uint64_t mask_word(size_t length, size_t index) {
-    static const uint64_t ones[2 * CHUNK / WORD] = {UINT64_MAX, UINT64_MAX, UINT64_MAX, UINT64_MAX};
-    return word_at((Text)ones + CHUNK - length + WORD * index);
 }
 
 static inline uint64_t stir_low(uint64_t word) { return rotate(word * MURMUR_C1, 31) * MURMUR_C2; }
@@ -94,7 +79,6 @@ typedef struct {
     Hash hash[GROUP];
 } Group;
 
-static inline int64_t number_at(Text numbers, size_t index) { return (int64_t)word_at(numbers + WORD * index); }
 static inline int64_t weight_at(const Keys *keys, size_t i) { return keys->weights ? number_at(keys->weights, i) : 1; }
 
 /* Opens an (offsets, data, tag) tuple, with `each` int64 numbers a key unless `weights` is None. */

@@ -2,11 +2,12 @@
 #include "cells.h"
 #include "leaves.h"
 #include "tokens.h"
+#include "words.h"
 
 enum { MAX_NAMES = 64 };   /* The names that may still match below a value are the bits of one word. */
 enum { MAX_DEPTH = 1000 }; /* Containers are parsed by recursion. */
 enum { RECORD_SEPARATOR = 0x1E };
-enum { WORD = sizeof(uint64_t), HEAD = 2 * WORD };
+enum { HEAD = 2 * WORD };
 enum { MOST_MEMBERS = 1024, SLOT_BITS = 11, MOST_PROBES = 8 };
 
 typedef struct {
@@ -39,12 +40,6 @@ typedef struct {
     uint16_t known, slots[1 << SLOT_BITS];
 } Parser;
 
-INLINE uint64_t word_at(Text p) {
-    uint64_t word;
-    memcpy(&word, p, WORD);
-    return word;
-}
-
 INLINE bool is_at(const Member *member, Text p, Text end) {
     if ((size_t)(end - p) < member->size + HEAD) return false;
     if (((word_at(p) & member->mask[0]) ^ member->head[0]) | ((word_at(p + WORD) & member->mask[1]) ^ member->head[1]))
@@ -69,14 +64,14 @@ static void match_names(const Parser *parser, Member *member, Path at, Text key,
 
 /* The member with this text, whose name runs from `key` to `after`. One that cannot be remembered is put in `spare`. */
 APART Member *find_member(Parser *parser, Text text, size_t size, Text key, Text after, Path at, Member *spare) {
-    static const byte ones[2 * HEAD] = {255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255};
     const Block *block = &parser->block;
     Member *member = spare;
     if ((size_t)(block->end - text) >= size + HEAD) {
-        Text mask = ones + (size < HEAD ? HEAD - size : 0);
-        const uint64_t head[2] = {word_at(text) & word_at(mask), word_at(text + WORD) & word_at(mask + WORD)};
-        const uint64_t last = size > HEAD ? word_at(text + size - WORD) : 0, odd = 0x9E3779B97F4A7C15;
-        const uint64_t hash = (((head[0] + at.matched) * odd ^ head[1]) * odd ^ last) * odd >> (64 - SLOT_BITS);
+        const size_t kept = size < HEAD ? size : HEAD;
+        const uint64_t mask[2] = {mask_word(kept, 0), mask_word(kept, 1)};
+        const uint64_t head[2] = {word_at(text) & mask[0], word_at(text + WORD) & mask[1]};
+        const uint64_t last = size > HEAD ? word_at(text + size - WORD) : 0;
+        const uint64_t hash = (((head[0] + at.matched) * GOLDEN ^ head[1]) * GOLDEN ^ last) * GOLDEN >> (64 - SLOT_BITS);
         for (size_t probe = 0; member == spare && probe < MOST_PROBES; probe++) {
             uint16_t *slot = &parser->slots[hash ^ probe];
             Member *seen = parser->members + *slot;

@@ -1,12 +1,6 @@
 /* Picks the keys of largest count. twin/leaders.py documents the function. */
 
-#include "kernel.h"
-
-INLINE int64_t number_at(Text numbers, size_t index) {
-    int64_t number;
-    memcpy(&number, numbers + index * sizeof number, sizeof number);
-    return number;
-}
+#include "utf8.h"
 
 typedef struct {
     uint64_t size;
@@ -15,7 +9,7 @@ typedef struct {
     int64_t row;
 } Entry;
 
-enum { FRAME = 4, INTEGER = 8 };
+enum { FRAME = 4, INTEGER = 8 }; /* The bytes of a part's length, and of an integer key. */
 
 static int compare_bytes(Text a, size_t a_length, Text b, size_t b_length) {
     size_t common = a_length < b_length ? a_length : b_length;
@@ -26,27 +20,16 @@ static int compare_bytes(Text a, size_t a_length, Text b, size_t b_length) {
 /* The code point at *p as Python decodes it, with an escape for an invalid byte. Moves past it. */
 static uint32_t next_point(Text *p, Text end) {
     enum { ESCAPES = 0xDC00 };
-    static const uint32_t least[] = {0, 0x80, 0x800, 0x10000};
-    Text rest = *p + 1;
-    const byte first = *(*p)++;
-    if (first < 0x80) return first;
-    const int more = first < 0xC0 || first > 0xF4 ? 0 : 1 + (first >= 0xE0) + (first >= 0xF0);
-    if (!more || end - rest < more) return ESCAPES + first;
-    uint32_t point = first & 0x3F >> more;
-    for (int i = 0; i < more; i++) {
-        if ((rest[i] & 0xC0) != 0x80) return ESCAPES + first;
-        point = point << 6 | (rest[i] & 0x3F);
-    }
-    if (point < least[more] || point > 0x10FFFF || (point >= 0xD800 && point <= 0xDFFF)) return ESCAPES + first;
-    *p += more;
-    return point;
+    Text first = *p;
+    const int code = take_character(p, end);
+    return code < 0 ? (*p = first + 1, ESCAPES + *first) : (uint32_t)code;
 }
 
 static int compare_text(Text a, Text a_end, Text b, Text b_end) {
-    while (a < a_end && b < b_end && *a == *b && *a < 0x80) a++, b++;
+    while (a < a_end && b < b_end && *a == *b && *a < BEYOND_ASCII) a++, b++;
     while (a < a_end && b < b_end) {
-        const uint32_t mine = *a < 0x80 ? *a++ : next_point(&a, a_end);
-        const uint32_t other = *b < 0x80 ? *b++ : next_point(&b, b_end);
+        const uint32_t mine = *a < BEYOND_ASCII ? *a++ : next_point(&a, a_end);
+        const uint32_t other = *b < BEYOND_ASCII ? *b++ : next_point(&b, b_end);
         if (mine != other) return mine < other ? -1 : 1;
     }
     return (a < a_end) - (b < b_end);

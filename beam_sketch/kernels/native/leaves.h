@@ -2,7 +2,7 @@
 #ifndef BEAM_SKETCH_LEAVES_H
 #define BEAM_SKETCH_LEAVES_H
 
-#include "kernel.h"
+#include "words.h"
 
 enum { LONGEST_NAME = 200 }; /* A longer name keeps one byte more than this, which shows that it was cut. */
 
@@ -39,7 +39,7 @@ INLINE bool is_name(const Leaves *list, int32_t name, Text text, size_t size) {
 static inline int32_t *slot_of(const Leaves *list, Text text, size_t size) {
     int32_t *slots = (int32_t *)list->in[SLOTS].data;
     uint64_t hash = (uintptr_t)list->in;
-    for (size_t i = 0; i < size; i++) hash = (hash ^ hash >> 29 ^ text[i]) * 0x9E3779B97F4A7C15;
+    for (size_t i = 0; i < size; i++) hash = (hash ^ hash >> 29 ^ text[i]) * GOLDEN;
     size_t mask = list->in[SLOTS].size / sizeof *slots - 1, at = hash >> 32 & mask;
     while (slots[at] && !is_name(list, slots[at] - 1, text, size)) at = (at + 1) & mask;
     return slots + at;

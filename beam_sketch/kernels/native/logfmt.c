@@ -2,6 +2,7 @@
 
 #include "escapes.h"
 #include "leaves.h"
+#include "rows.h"
 #include "spans.h"
 
 typedef struct {
@@ -148,10 +149,9 @@ KERNEL(values) {
     bool inside = true;
     Py_BEGIN_ALLOW_THREADS
     APPEND(offsets, int32_t, 0);
-    for (size_t at = 0; inside && at + sizeof(Span) <= (size_t)spans->len; at += sizeof(Span)) {
-        Span span;
-        memcpy(&span, (Text)spans->buf + at, sizeof span);
-        inside = span.start < 0 || (span.start <= span.end && span.end <= block->len);
+    for (size_t row = 0; inside && row < (size_t)spans->len / sizeof(Span); row++) {
+        const Span span = span_at(spans->buf, row);
+        inside = span.start < 0 || lies_in(span, block->len);
         byte *to = inside && span.start >= 0 ? reserve(text, (size_t)(span.end - span.start) + STRIDE) : NULL;
         if (to) {
             const bool quoted = span.start && base[span.start - 1] == '"';

@@ -12,16 +12,10 @@ INLINE uint64_t ones_in(uint64_t bits) {
 }
 
 INLINE uint64_t marks_in(Text p, size_t count) {
-    uint64_t marks = 0;
 #ifdef VECTORS
-    if (count == MARKS) {
-        for (int at = 0; at < MARKS; at += 16) {
-            __m128i found = _mm_cmpeq_epi8(_mm_loadu_si128((const void *)(p + at)), _mm_set1_epi8('\n'));
-            marks |= (uint64_t)_mm_movemask_epi8(found) << at;
-        }
-        return marks;
-    }
+    if (count == MARKS) return mask_of(p, '\n', '\n') | (uint64_t)mask_of(p + STRIDE, '\n', '\n') << STRIDE;
 #endif
+    uint64_t marks = 0;
     while (count--) marks = 2 * marks + (p[count] == '\n');
     return marks;
 }

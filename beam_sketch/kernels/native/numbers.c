@@ -1,9 +1,12 @@
 /* Reads numbers exactly, however they are written. twin/numbers.py states the grammar and the results. */
 #include "rows.h"
 
+/* A weight's flags, and then what a comparison gives in place of a sign. */
 enum { NO_NUMBER = 1, ABSENT = 2, AMBIGUOUS = 4, MARK_GROUPS = 8, OTHER_MARK = 16, SHORTENED = 32, ROUNDED = 64,
        TOO_LARGE = 128 };
 enum { TEXT = 2, EITHER, MEASURE };
+
+/* Any number of SAFE_DIGITS fits in 64 bits. A weight keeps PLACES decimals, so a whole has FINEST parts. */
 enum { LONGEST = 400, PLACES = 6, FINEST = 1000000, SAFE_DIGITS = 18, EXPONENT_DIGITS = 4, GROUP = 3 };
 
 /* Stand-ins for the characters of a number that are not ASCII. */

@@ -1,8 +1,10 @@
 /* Finds the groups of an expression by the tables of kernels/automaton.py. twin/search.py states the algorithm. */
 
+#include "rows.h"
 #include "steps.h"
+#include "utf8.h"
 
-enum { SET_SIZE = 32, MOST_TAGGED = 31, MOST_SHIFT = 8, LONGEST = 1 << 16, BEYOND_ASCII = 0x80 };
+enum { SET_SIZE = 32, MOST_TAGGED = 31, MOST_SHIFT = 8, LONGEST = 1 << 16 };
 enum { CLUES = 3, FURTHEST_CLUE = 15 };
 static const uint64_t UNSTEADY = (uint64_t)1 << 63;
 
@@ -97,24 +99,7 @@ AVX2 INLINE Text wide_skip(const Clue *clues, Text p, Text end, Text limit, uint
 }
 #endif
 
-APART bool is_utf8(Text p, Text end) {
-    while (p < end) {
-        uint64_t word;
-        if (end - p >= (int)sizeof word && (memcpy(&word, p, sizeof word), !(word & 0x8080808080808080))) {
-            p += sizeof word;
-            continue;
-        }
-        const byte lead = *p++;
-        if (lead < BEYOND_ASCII) continue;
-        int more = 1 + (lead >= 0xE0) + (lead >= 0xF0);
-        if (lead < 0xC2 || lead > 0xF4 || end - p < more) return false;
-        if (*p < (lead == 0xE0 ? 0xA0 : lead == 0xF0 ? 0x90 : 0x80)) return false;
-        if (*p > (lead == 0xED ? 0x9F : lead == 0xF4 ? 0x8F : 0xBF)) return false;
-        while (more--)
-            if ((*p++ & 0xC0) != 0x80) return false;
-    }
-    return true;
-}
+APART bool is_utf8(Text p, Text end) { return past_utf8(p, end) == end; }
 
 /* Sets the slots that are still open. The way back meets a group's last round first. */
 INLINE void set_slots(int32_t *slots, uint64_t *open, uint64_t tags, int32_t at) {
@@ -160,8 +145,7 @@ INLINE void search_rows(const Automaton automaton, const Search search, RunOf ru
     int32_t slots[2 * MOST_TAGGED];
     for (size_t i = 0; i < search.wanted_count; i++) wanted_slots |= (uint64_t)3 << 2 * search.wanted[i];
     for (size_t row = 0; row < search.rows; row++) {
-        Span span;
-        memcpy(&span, search.spans + row * sizeof span, sizeof span);
+        const Span span = span_at(search.spans, row);
         Text p = search.text + span.start, end = search.text + span.end;
         const bool too_long = end - p > LONGEST;
         Move *move = search.moves;
@@ -258,10 +242,8 @@ KERNEL(groups) {
     search.rows = (size_t)spans->len / sizeof(Span), search.wanted_count = (size_t)wanted_count;
     size_t longest = 0;
     for (size_t row = 0; row < search.rows; row++) {
-        Span span;
-        memcpy(&span, search.spans + row * sizeof span, sizeof span);
-        if (span.start < 0 || span.end < span.start || span.end > block->len)
-            return refuse("a span lies outside the block");
+        const Span span = span_at(search.spans, row);
+        if (!lies_in(span, block->len)) return refuse("a span lies outside the block");
         if ((size_t)(span.end - span.start) > longest) longest = (size_t)(span.end - span.start);
     }
     /* Each byte and the end may have a run before them, and one more move marks where the last one ended. */

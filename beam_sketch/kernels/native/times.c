@@ -1,9 +1,9 @@
 /* Reads the times of a column that have one shape. twin/times.py documents the function and the form. */
 
-#include "kernel.h"
+#include "words.h"
 
 enum { YEAR, MONTH, DAY, HOUR, MINUTE, ZONE_HOUR, ZONE_MINUTE, SECOND, FRACTION, EPOCH, NUMBERS };
-enum { MOST_LENGTH = 128, MOST_DIGITS = 17, MICRO_DIGITS = 6, WORD = 8, STEP = 16 };
+enum { MOST_LENGTH = 128, MOST_DIGITS = 17, MICRO_DIGITS = 6, STEP = 16 };
 enum { MILLION = 1000000, DAY_SECONDS = 86400, MOST_YEAR = 9999, PIVOT_YEAR = 69 };
 
 typedef struct {

@@ -2,6 +2,7 @@
 #ifndef BEAM_SKETCH_TOKENS_H
 #define BEAM_SKETCH_TOKENS_H
 
+#include "copies.h"
 #include "escapes.h"
 
 /* `stops` has a bit for each byte that ends a string's plain text: a quote, a backslash or a control character. */
@@ -9,8 +10,6 @@ typedef struct {
     Text base, end;
     const byte *stops;
 } Block;
-
-enum { SHORT = 32 }; /* A copy of this fixed size needs no call. What follows overwrites the excess. */
 
 INLINE bool is_stop(byte c) { return c == '"' || c == '\\' || c < ' '; }
 
@@ -153,18 +152,11 @@ INLINE byte *put_escape(const Block *block, byte *to, Text *from, bool nested) {
     return put_utf8(to, code);
 }
 
-/* Needs room for SHORT bytes at the least. */
-INLINE byte *put_text(const Block *block, byte *to, Text p, Text end) {
-    if (end - p <= SHORT && block->end - p >= SHORT) memcpy(to, p, SHORT);
-    else memcpy(to, p, (size_t)(end - p));
-    return to + (end - p);
-}
-
 /* Writes the characters of the valid string at *from, and moves past it. */
 INLINE byte *put_string(const Block *block, byte *to, Text *from, bool nested) {
     for (Text p = *from + 1;;) {
         Text stop = next_stop(block, p);
-        to = put_text(block, to, p, stop), p = stop;
+        to = put_text(to, p, stop, block->end), p = stop;
         if (*p == '"') return *from = p + 1, to;
         to = put_escape(block, to, &p, nested);
     }
@@ -184,7 +176,7 @@ INLINE void write_value(const Block *block, Buffer *text, Text p, Text end) {
     byte *to = reserve(text, (size_t)(end - p) / 2 * 3 + SHORT);
     if (!to) return;
     if (*p == '"') to = put_string(block, to, &p, false);
-    else to = *p == '{' || *p == '[' ? put_compact(block, to, p, end) : put_text(block, to, p, end);
+    else to = *p == '{' || *p == '[' ? put_compact(block, to, p, end) : put_text(to, p, end, block->end);
     text->size = (size_t)(to - text->data);
 }
 

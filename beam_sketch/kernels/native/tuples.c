@@ -1,31 +1,23 @@
 /* Encodes tuple keys. twin/tuples.py documents the function. */
 
-#include "kernel.h"
+#include "copies.h"
+#include "words.h"
 
-enum {
-    FRAME = 5,  /* A part's length and its tag. */
-    SHORT = 32, /* A part up to this long is copied at this size, which needs no call. */
-};
+enum { FRAME = 5 }; /* A part's length and its tag. */
 
 typedef struct {
     Py_buffer offsets, data;
     int tag;
 } Part;
 
-INLINE int64_t offset_at(Text offsets, size_t row) {
-    int64_t offset;
-    memcpy(&offset, offsets + row * sizeof offset, sizeof offset);
-    return offset;
-}
-
 /* The bytes that a part's values hold, or -1. */
 static int64_t checked_size(const Part *part, size_t rows) {
     if ((size_t)part->offsets.len != (rows + 1) * sizeof(int64_t)) return -1;
     Text offsets = part->offsets.buf;
-    const int64_t first = offset_at(offsets, 0), last = offset_at(offsets, rows);
+    const int64_t first = number_at(offsets, 0), last = number_at(offsets, rows);
     uint64_t lengths = 0;
     for (size_t row = 0; row < rows; row++)
-        lengths |= (uint64_t)offset_at(offsets, row + 1) - (uint64_t)offset_at(offsets, row);
+        lengths |= (uint64_t)number_at(offsets, row + 1) - (uint64_t)number_at(offsets, row);
     return first < 0 || last < first || last > part->data.len || lengths > INT32_MAX ? -1 : last - first;
 }
 
@@ -34,8 +26,8 @@ INLINE void write_rows(const Part *parts, size_t count, size_t rows, byte *ends,
     for (size_t row = 0; row < rows; row++) {
         memcpy(ends + row * sizeof used, &used, sizeof used);
         for (const Part *part = parts; part < parts + count; part++) {
-            const int64_t start = offset_at(part->offsets.buf, row);
-            const int64_t length = offset_at(part->offsets.buf, row + 1) - start;
+            const int64_t start = number_at(part->offsets.buf, row);
+            const int64_t length = number_at(part->offsets.buf, row + 1) - start;
             const uint32_t framed = (uint32_t)length + 1;
             const byte head[] = {(byte)framed, (byte)(framed >> 8), (byte)(framed >> 16), (byte)(framed >> 24)};
             Text from = (Text)part->data.buf;

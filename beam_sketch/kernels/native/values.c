@@ -1,6 +1,7 @@
 /* Reads a field's values: from a column of text, or from Python's rows. twin/values.py documents the functions. */
 #include "rewrite.h"
 #include "rows.h"
+#include "utf8.h"
 
 enum { SAFE_DIGITS = 18 };
 
@@ -62,23 +63,14 @@ KERNEL(order) {
 }
 
 INLINE byte *put_valid(byte *to, Text p, Text end, const void *options MAYBE_UNUSED) {
-    while (p < end) {
-        uint64_t word;
-        if (end - p >= (ptrdiff_t)sizeof word && (memcpy(&word, p, sizeof word), !(word & 0x8080808080808080))) {
-            to = put(to, p, p + sizeof word), p += sizeof word;
-            continue;
-        }
-        Text start = p;
-        const byte first = *to++ = *p++;
-        if (first < 0x80) continue;
-        /* The second byte's range rules out overlong forms, surrogates, and what lies past U+10FFFF. */
-        const int size = first < 0xC2 || first > 0xF4 ? 0 : first < 0xE0 ? 2 : first < 0xF0 ? 3 : 4;
-        byte least = first == 0xE0 ? 0xA0 : first == 0xF0 ? 0x90 : 0x80;
-        byte most = first == 0xED ? 0x9F : first == 0xF4 ? 0x8F : 0xBF;
-        while (p - start < size && p < end && least <= *p && *p <= most) *to++ = *p++, least = 0x80, most = 0xBF;
-        if (p - start != size) to = (byte *)memcpy(to - (p - start), "\xEF\xBF\xBD", 3) + 3;
+    static const byte replacement[] = {0xEF, 0xBF, 0xBD};
+    for (;;) {
+        Text stop = past_utf8(p, end);
+        to = put(to, p, stop);
+        if ((p = stop) == end) return to;
+        take_character(&p, end);
+        to = put(to, replacement, replacement + sizeof replacement);
     }
-    return to;
 }
 
 KERNEL(valid) {
