@@ -155,10 +155,8 @@ def _windows(
     overdue = 0
     if late is not None:
         behind = np.flatnonzero(~untimed)[late(times[~untimed])]
-        untimed, overdue = (
-            untimed.copy(),
-            len(behind) if kept is None else int(np.count_nonzero(kept[behind])),
-        )
+        overdue = len(behind) if kept is None else int(np.count_nonzero(kept[behind]))
+        untimed = untimed.copy()
         untimed[behind] = True
     apart = int(np.count_nonzero(untimed))
     rows, starts, bounds = _by_window(times, np.flatnonzero(~untimed) if apart else None, window)

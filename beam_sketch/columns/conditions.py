@@ -22,7 +22,7 @@ import pyarrow as pa
 
 from beam_sketch import kernels
 from beam_sketch.columns.numbers import against_number
-from beam_sketch.columns.values import BadValue, Spans, bits, from_spans, spans, text_column
+from beam_sketch.columns.values import BadValue, Spans, spans, text_column
 from beam_sketch.model.errors import SketchError
 
 if TYPE_CHECKING:
@@ -37,7 +37,6 @@ _CLASS = r"[1-9][0-9x]x"
 _RELATIVE = (
     r"(?:now|today|yesterday|tomorrow)(?:\(\))?(?:[ /+-].*)?|.* ago|(?:last|this) \w+|[-+]?\d+ ?[dhmsw]"
 )
-_LAST_ASCII = 0x7F
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -74,7 +73,9 @@ class Condition:
             signs, known = against_number(text, self.value, decimal, self.operator in _ORDERINGS)
             met = compare(signs, 0) & known
         elif self.kind == "regex":
-            met = _search(text, self.value)
+            from beam_sketch.columns.regex import matching
+
+            met = matching(text, self.value)
         elif compare is operator.eq:
             met = _equal(text, _bytes(self.value))
             if self.kind == "class":
@@ -117,15 +118,16 @@ def parse_condition(text: str) -> Condition:
     value, quoted = _unquoted(match[3])
     sign = _SYNONYMS.get(match[2], match[2])
     if sign in ("~", "!~"):
+        condition = Condition(field, sign, value, "regex")
         try:
-            _search(spans(text_column([b"x"])), value)
+            condition.test(text_column([b"x"]))
         except pa.ArrowInvalid as error:
             cause = str(error).removeprefix("Invalid regular expression: ")
             raise SketchError(
                 f"{text!r} has a bad regular expression ({cause}). The syntax is RE2's, which has no "
                 "look-around and no back-references."
             ) from None
-        return Condition(field, sign, value, "regex")
+        return condition
     if quoted:
         return Condition(field, sign, value, "text", quoted=True)
     if re.search(r"\s(?:and|or|&&|\|\|)\s+[\w.]+\s*[=<>~!]", value, re.IGNORECASE):
@@ -191,28 +193,6 @@ def _bytes(value: str) -> bytes:
 
 def _equal(text: Spans, value: bytes) -> np.ndarray:
     return np.frombuffer(kernels.load("values").equal(text.offsets, text.data, value), bool)
-
-
-def _search(text: Spans, pattern: str) -> np.ndarray:
-    from beam_sketch.columns.regex import usual_automaton
-
-    count, offsets, data = len(text.present), text.offsets, text.data
-    if not count:
-        return np.zeros(0, bool)
-    if data[offsets[0] : offsets[-1]].max(initial=0) > _LAST_ASCII:  # Even `.` matches no invalid byte.
-        bounds, valid = kernels.load("values").valid(offsets, data)
-        offsets, data = np.frombuffer(bounds, np.int32), np.frombuffer(valid, np.uint8)
-    pattern = _bytes(pattern).decode("utf-8", "replace")
-    # RE2 is far quicker than the kernel's twin.
-    if kernels.kernel_name() == "native" and (automaton := usual_automaton(pattern)):
-        rows = np.column_stack([offsets[:-1], offsets[1:]])
-        matches, undecided = kernels.load("search").groups(data, rows, automaton, b"\0")
-        if not undecided:
-            return np.frombuffer(matches, np.int32)[::2] >= 0
-    import pyarrow.compute as pc
-
-    found = pc.match_substring_regex(from_spans(offsets, data), pattern)
-    return bits(found.buffers()[1], found.offset, count)
 
 
 def _against_time(

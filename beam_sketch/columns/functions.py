@@ -85,9 +85,8 @@ class _Number(NamedTuple):
 
 class _Function(NamedTuple):
     apply: Callable[..., pa.Array]
-    version: (
-        int  # Stored sketches record it. Raise it with any change to the rules, so old and new do not merge.
-    )
+    # Stored sketches record it. Raise it with any change to the rules, so old and new do not merge.
+    version: int
     usage: str
     numbers: tuple[_Number, ...] = ()
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from beam_sketch.columns.text import gather, spans_of, take
+from beam_sketch.columns.text import only, replaced, take
 from beam_sketch.columns.values import bits, present, text_column
 from beam_sketch.model.errors import SketchError
 
@@ -29,26 +29,19 @@ def groups(text: str, column: pa.Array, whole: bool) -> dict[int, pa.Array]:
     """Each group's column by its number, null where a row does not match. `whole` adds group 0."""
     _, numbered = _number_groups(text)
     expression = f"(?P<g0>{numbered})" if whole else numbered
-    invalid = _invalid_rows(column)
+    invalid = np.flatnonzero(_invalid_rows(column))
     found = _extract(column, expression)
-    if invalid.any():
+    if len(invalid):
         # In UTF-8 mode no class matches an invalid byte, so those rows are matched byte by byte.
-        order = np.arange(len(column))
-        order[invalid] = len(column) + np.arange(np.count_nonzero(invalid))
         for name, again in _extract(take(column, invalid).view(pa.binary()), expression).items():
-            found[name] = take(pa.concat_arrays([found[name], again]), order)
+            found[name] = replaced(found[name], invalid, again)
     return {int(name[1:]): values for name, values in found.items()}
 
 
 def _extract(column: pa.Array, expression: str) -> dict[str, pa.Array]:
     found = pc.extract_regex(column, expression)
-    unmatched = ~present(found)
-    groups = {}
-    for place, field in enumerate(found.type):
-        text, spans = spans_of(found.field(place))
-        spans[unmatched] = -1
-        groups[field.name] = gather(text, spans)
-    return groups
+    matched = present(found)
+    return {field.name: only(found.field(place), matched) for place, field in enumerate(found.type)}
 
 
 def _truths(column: pa.Array) -> np.ndarray:

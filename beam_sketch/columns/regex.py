@@ -14,10 +14,13 @@ import numpy as np
 import pyarrow as pa
 
 from beam_sketch import kernels
-from beam_sketch.columns.text import as_spans, gather, take
+from beam_sketch.columns.text import as_spans, gather, replaced
+from beam_sketch.columns.values import Spans, bits, from_spans
 from beam_sketch.kernels.automaton import Automaton, automaton_of
 from beam_sketch.kernels.expression import Unusual, parsed
 from beam_sketch.model.errors import SketchError
+
+_LAST_ASCII = 0x7F
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Pattern:
         """Checks the expression."""
         if not isinstance(text, str) or not text:
             raise SketchError(f"`regex=` takes a regular expression as text, not {text!r}.")
-        if usual_automaton(text):
+        if _automaton(text):
             return cls(text, parsed(text).names)
         from beam_sketch.columns import re2
 
@@ -45,19 +48,16 @@ class Pattern:
 
     def groups(self, block: Any, records: np.ndarray, wanted: Sequence[int]) -> list[pa.Array]:
         """The columns of these groups, null where a record does not match. Group 0 is the whole match."""
-        # RE2 is far quicker than the kernel's twin.
-        automaton = usual_automaton(self.text) if kernels.kernel_name() == "native" else None
-        if automaton is None:
+        if (automaton := _for_kernel(self.text)) is None:
             return self._by_re2(block, records, wanted)
         records = np.ascontiguousarray(records, np.int32)
         found, undecided = kernels.load("search").groups(block, records, automaton, bytes(wanted))
         columns = [gather(block, spans) for spans in as_spans(found).reshape(len(wanted), len(records), 2)]
         if not undecided:
             return columns
-        rows, order = np.frombuffer(undecided, np.int32), np.arange(len(records))
-        order[rows] = len(records) + np.arange(len(rows))
+        rows = np.frombuffer(undecided, np.int32)
         pairs = zip(columns, self._by_re2(block, records[rows], wanted), strict=True)
-        return [take(pa.concat_arrays(pair), order) for pair in pairs]
+        return [replaced(column, rows, decided) for column, decided in pairs]
 
     def _by_re2(self, block: Any, records: np.ndarray, wanted: Sequence[int]) -> list[pa.Array]:
         from beam_sketch.columns import re2
@@ -66,8 +66,33 @@ class Pattern:
         return [found[number] for number in wanted]
 
 
+def matching(text: Spans, pattern: str) -> np.ndarray:
+    """Which rows hold a match. An invalid byte counts as one character. Raises ArrowInvalid for a bad expression."""
+    count, offsets, data = len(text.present), text.offsets, text.data
+    if not count:
+        return np.zeros(0, bool)
+    if data[offsets[0] : offsets[-1]].max(initial=0) > _LAST_ASCII:  # Even `.` matches no invalid byte.
+        bounds, valid = kernels.load("values").valid(offsets, data)
+        offsets, data = np.frombuffer(bounds, np.int32), np.frombuffer(valid, np.uint8)
+    pattern = pattern.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+    if automaton := _for_kernel(pattern):
+        rows = np.column_stack([offsets[:-1], offsets[1:]])
+        matches, undecided = kernels.load("search").groups(data, rows, automaton, b"\0")
+        if not undecided:
+            return as_spans(matches)[:, 0] >= 0
+    import pyarrow.compute as pc
+
+    found = pc.match_substring_regex(from_spans(offsets, data), pattern)
+    return bits(found.buffers()[1], found.offset, count)
+
+
+def _for_kernel(text: str) -> Automaton | None:
+    # RE2 is far quicker than the kernel's twin.
+    return _automaton(text) if kernels.kernel_name() == "native" else None
+
+
 @lru_cache(maxsize=32)
-def usual_automaton(text: str) -> Automaton | None:
+def _automaton(text: str) -> Automaton | None:
     try:
         return automaton_of(parsed(text))
     except Unusual:

@@ -13,6 +13,8 @@ from beam_sketch import kernels
 from beam_sketch.columns.text import gather, texts_of
 from beam_sketch.model.records import Reject
 
+_OBJECT_BYTES = 256  # What a `Reject` takes beside its text.
+
 
 @dataclass(frozen=True, eq=False)
 class Rejects(Sequence[Reject]):
@@ -55,4 +57,4 @@ def held_bytes(rejects: Sequence[Reject]) -> int:
     """About how much memory they take."""
     if isinstance(rejects, Rejects):
         return rejects.texts.get_total_buffer_size() + 2 * rejects.offsets.nbytes
-    return sum(len(each.text) + 256 for each in rejects)
+    return sum(len(each.text) + _OBJECT_BYTES for each in rejects)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -16,6 +16,8 @@ import numpy as np
 from beam_sketch.columns.values import Spans
 
 MAX_LENGTH = 100
+TO_SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
+_PIVOT_YEAR = 69  # As POSIX has it, two digits stand for 1969 to 2068.
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
@@ -72,16 +74,35 @@ class Spelling:
         start, stop = self.places.get(name, (0, 0))
         return stop - start
 
-    def number(self, rows: np.ndarray, name: str, skip: int = 0, digits: int = 18) -> np.ndarray:
-        """Up to `digits` digits of a number after its first `skip`, from a matrix of bytes; 0 if it is absent."""
+    def number(self, rows: np.ndarray, name: str, digits: int = 18) -> np.ndarray:
+        """Up to `digits` digits of a number, from a matrix of bytes; 0 if it is absent."""
         start, stop = self.places.get(name, (0, 0))
-        places = range(start + skip, min(stop, start + skip + digits))
+        places = range(start, min(stop, start + digits))
         value = np.zeros(len(rows), np.int64)
         for place in places:
             value *= 10
             value += rows[:, place]
         value -= ord("0") * (10 ** len(places) // 9)
         return value
+
+    def year(self, rows: np.ndarray, name: str) -> np.ndarray:
+        """A number as a year, with its century."""
+        year = self.number(rows, name)
+        return year if self.width(name) == 4 else year + np.where(year < _PIVOT_YEAR, 2000, 1900)
+
+    def micros(self, rows: np.ndarray) -> np.ndarray:
+        """The fraction, in millionths."""
+        return self.number(rows, "fraction", digits=6) * 10 ** max(6 - self.width("fraction"), 0)
+
+    def as_date(self) -> Spelling:
+        """An epoch number's digits as a date's, such as 20260303100000."""
+        (start, stop), width = self.places["epoch"], self.width("epoch")
+        cuts = {"year": 0, "month": 4, "day": 6, "hour": 8, "minute": 10, "second": 12}
+        places = {
+            name: (start + at, start + (at + 2 if at else 4)) for name, at in cuts.items() if at < width
+        }
+        places["fraction"] = (start + 14, stop) if width > 14 else self.places.get("fraction", (0, 0))
+        return replace(self, places=places)
 
 
 @lru_cache(maxsize=1024)

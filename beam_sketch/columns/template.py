@@ -18,7 +18,6 @@ lists the words that announce those.
 
 from __future__ import annotations
 
-import numpy as np
 import pyarrow as pa
 
 from beam_sketch import kernels
@@ -33,11 +32,11 @@ def templates(column: pa.Array) -> pa.Array:
     """The template of each row. Null stays null."""
     text = spans(column)
     offsets, data = kernels.load("template").mask(text.offsets, text.data)
-    return from_spans(np.frombuffer(offsets, np.int32), data, text.present)
+    return from_spans(offsets, data, text.present)
 
 
 def patterns(column: pa.Array) -> pa.Array:
     """The pattern of each row. Null stays null."""
     text = spans(column)
     offsets, data = kernels.load("template").pattern(text.offsets, text.data)
-    return from_spans(np.frombuffer(offsets, np.int32), data, text.present)
+    return from_spans(offsets, data, text.present)

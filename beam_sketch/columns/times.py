@@ -21,13 +21,14 @@ import re
 import time
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from beam_sketch import kernels
-from beam_sketch.columns.spellings import MAX_LENGTH, Spelling, by_shape, spelling_of
+from beam_sketch.columns.dates import ORDERS, YEARS, Dates, allows
+from beam_sketch.columns.spellings import MAX_LENGTH, TO_SHAPE, Spelling, by_shape, spelling_of
 from beam_sketch.columns.text import take
 from beam_sketch.columns.values import (
     NOTHING,
@@ -41,23 +42,18 @@ from beam_sketch.columns.values import (
     text_column,
 )
 from beam_sketch.columns.zones import find_zone, named_offset, offsets
-from beam_sketch.kernels.form import Form
+from beam_sketch.kernels.time_form import Form
 from beam_sketch.model.errors import SketchError
 
 _SECOND = 1_000_000
 _DAY = 86_400
-_MANY = 1000
+_MANY = 1000  # Fewer rows are not worth searching for repeats.
 _MOST_SHAPES = 32  # Each costs a pass over the rows that are left.
 _COMPACT = (8, 12, 14, 17)  # So many digits may spell a date.
-_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
+_MICRO_DIGITS = 17  # A longer epoch number counts nanoseconds.
+_SERIAL_DAYS, _SERIAL_DIGITS = range(36_526, 55_154), 5  # A spreadsheet's days from 2000 to 2050.
 _ABSOLUTE, _LOCAL = 1, 2  # The kernel's marks. A local time is by a clock whose offset changes.
-_YEARS = range(1000, 9900)  # Leaves room for the longest window before Python's dates end.
-_SECONDS = (-30_610_224_000, 250_246_627_200)  # The same years.
-_ORDERS = {
-    "dmy": ("last", "middle", "first"),
-    "mdy": ("last", "first", "middle"),
-    "ymd": ("first", "middle", "last"),
-}
+_SECONDS = (-30_610_224_000, 250_246_627_200)  # The ends of `YEARS`.
 
 _OK, _MISSING, _UNREADABLE, _AMBIGUOUS, _TWO_YEARS, _ZONE, _SERIAL, _ROUNDED, _NO_LEAP, _FAR = range(10)
 _REASONS = {
@@ -71,14 +67,9 @@ _REASONS = {
     "dates, like 2026-03-04 10:00:00, and save it again",
     _ROUNDED: "was rounded by a spreadsheet. Format the column as a number, and save it again",
     _NO_LEAP: "is not a date in the year that `year=` gives. Give a leap year, or leave it out",
-    _FAR: f"is out of range: years run from {_YEARS.start} to {_YEARS.stop - 1}. If it stands for no time, "
+    _FAR: f"is out of range: years run from {YEARS.start} to {YEARS.stop - 1}. If it stands for no time, "
     "leave such records out by their text, with `where=` and `!~`",
 }
-
-
-class _Dates(NamedTuple):
-    days: np.ndarray
-    valid: np.ndarray
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,31 +88,31 @@ class Clock:
     timezone: str | None = None
     year: int | None = None
     now: float | None = None
-    orders: tuple[str, ...] = tuple(_ORDERS)
+    orders: tuple[str, ...] = tuple(ORDERS)
     serial: bool = False
     unsure: bool = False
 
     def __post_init__(self) -> None:
         find_zone(self.timezone)
-        if self.year is not None and self.year not in _YEARS:
-            if isinstance(self.year, int) and self.year >= _YEARS.stop:
-                raise SketchError(f"The year {self.year} is out of range. Give one up to {_YEARS.stop - 1}.")
+        if self.year is not None and self.year not in YEARS:
+            if isinstance(self.year, int) and self.year >= YEARS.stop:
+                raise SketchError(f"The year {self.year} is out of range. Give one up to {YEARS.stop - 1}.")
             raise SketchError(f"{self.year!r} is not a year. Give all four digits, like 2026.")
 
     def settled(self, sample: pa.Array) -> Clock:
         """This clock with what a sample of the file's times shows. Call it once a file, before splitting."""
         if pa.types.is_temporal(sample.type):
             return self
-        readings: dict[str, list[_Dates]] = {order: [] for order in self.orders}
+        readings: dict[str, list[Dates]] = {order: [] for order in self.orders}
         serials = []
         for shape, _, rows in by_shape(spans(sample)):
             spelling = spelling_of(shape)
             if spelling and spelling.width("first"):
                 for order in readings:
-                    readings[order].append(_ordered(spelling, rows, order))
+                    readings[order].append(Dates.ordered(spelling, rows, order))
             elif spelling:
                 number = spelling.number(rows, "epoch")
-                serials.append(bool(((number >= 36_526) & (number < 55_154)).all()))  # 2000 to 2050
+                serials.append(bool(((number >= _SERIAL_DAYS.start) & (number < _SERIAL_DAYS.stop)).all()))
         misses = {order: sum(int((~each.valid).sum()) for each in readings[order]) for order in readings}
         orders = [order for order in readings if misses[order] == min(misses.values())]
         if "ymd" in orders and readings["ymd"]:
@@ -184,7 +175,7 @@ class Clock:
         rows: np.ndarray | None = None
         for _ in range(_MOST_SHAPES if len(marks) else 0):
             first = 0 if rows is None else rows[0]
-            shape = text.value(first)[:MAX_LENGTH].translate(_ZEROS)
+            shape = text.value(first)[:MAX_LENGTH].translate(TO_SHAPE)
             form, mark = _form(self.timezone, self.year, now, self.orders, self.serial, shape)
             local |= mark == _LOCAL
             rows = np.frombuffer(
@@ -202,25 +193,23 @@ class Clock:
     def _form(self, spelling: Spelling) -> Form | None:
         """None where even an ordinary time needs judging."""
         places, width, scale = dict(spelling.places), spelling.width("epoch"), 6
-        form = Form(places, first_year=_YEARS.start, last_year=_YEARS.stop - 1, mark=_ABSOLUTE)
+        form = Form(places, first_year=YEARS.start, last_year=YEARS.stop - 1, mark=_ABSOLUTE)
         if width in _COMPACT:
-            return (dated := self._form(_compact(spelling))) and dated._replace(
-                first_year=1900, last_year=2099
-            )
+            dated = self._form(spelling.as_date())
+            return dated and dated._replace(first_year=1900, last_year=2099)
         if width:
             scale, start = _scale(width), places["epoch"][0]
-            places["epoch"] = start, start + (width - 3 if width > 17 else width)
+            places["epoch"] = start, start + (width - 3 if width > _MICRO_DIGITS else width)
         if "fraction" in places:
             start, stop = places["fraction"]
             places["fraction"] = start, min(stop, start + scale)
         if width:
-            return None if self.serial and width == 5 else form._replace(scale=scale)
+            return None if self.serial and width == _SERIAL_DIGITS else form._replace(scale=scale)
         if spelling.width("first"):
-            two_digits = all(spelling.width(name) == 2 for name in _ORDERS["ymd"])
-            orders = [order for order in self.orders if two_digits or order != "ymd"]
+            orders = [order for order in self.orders if allows(spelling, order)]
             if len(orders) != 1:
                 return None
-            places.update(zip(("year", "month", "day"), map(places.pop, _ORDERS[orders[0]]), strict=True))
+            places.update(zip(("year", "month", "day"), map(places.pop, ORDERS[orders[0]]), strict=True))
         elif not spelling.width("year"):
             latest = self._now() // _DAY + 2
             year = self.year or time.gmtime(latest * _DAY).tm_year
@@ -296,11 +285,13 @@ class Clock:
     def _epoch(self, spelling: Spelling, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         width = spelling.width("epoch")
         scale = _scale(width)
-        micros = spelling.number(rows, "epoch", digits=width - 3 if width > 17 else width) * 10**scale
-        micros += _fraction(spelling, rows) // 10 ** (6 - scale) * (width <= 17)
-        states = np.full(len(rows), _SERIAL if self.serial and width == 5 else _OK)
+        micros = (
+            spelling.number(rows, "epoch", digits=width - 3 if width > _MICRO_DIGITS else width) * 10**scale
+        )
+        micros += spelling.micros(rows) // 10 ** (6 - scale) * (width <= _MICRO_DIGITS)
+        states = np.full(len(rows), _SERIAL if self.serial and width == _SERIAL_DIGITS else _OK)
         if width in _COMPACT:
-            compact = _compact(spelling)
+            compact = spelling.as_date()
             dated, dated_states = self._calendar(compact, rows)
             century = compact.number(rows, "year", digits=2)
             micros = np.where((dated_states == _OK) & (century >= 19) & (century <= 20), dated, micros)
@@ -328,7 +319,7 @@ class Clock:
         else:
             seconds -= offsets(zone, seconds)
         states[~valid] = _UNREADABLE
-        return seconds * _SECOND + _fraction(spelling, rows), states
+        return seconds * _SECOND + spelling.micros(rows), states
 
     def _days(self, spelling: Spelling, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if spelling.width("first"):
@@ -336,20 +327,20 @@ class Clock:
         day = spelling.number(rows, "day")
         month = spelling.number(rows, "month") + (spelling.month or 0)
         if spelling.width("year"):
-            year = _year(spelling, rows, "year")
-            dates = _dates(year, month, day)
+            year = spelling.year(rows, "year")
+            dates = Dates.of(year, month, day)
             if dates.valid.all():
                 return dates.days, np.full(len(rows), _OK)
-            exists = _dates(2000 + year % 400, month, day).valid  # The calendar repeats.
+            exists = Dates.of(2000 + year % 400, month, day).valid  # The calendar repeats.
             return dates.days, np.select([dates.valid, year <= 1, exists], [_OK, _MISSING, _FAR], _UNREADABLE)
         if self.year is not None:
-            dates = _dates(np.full(len(rows), self.year), month, day)
+            dates = Dates.of(np.full(len(rows), self.year), month, day)
             leap_day = (month == 2) & (day == 29)
             return dates.days, np.where(dates.valid, _OK, np.where(leap_day, _NO_LEAP, _UNREADABLE))
         latest = self._now() // _DAY + 2
         year = np.full(len(rows), time.gmtime(latest * _DAY).tm_year)
         for _ in range(9):  # Two leap days are at most eight years apart.
-            dates = _dates(year, month, day)
+            dates = Dates.of(year, month, day)
             fits = dates.valid & (dates.days <= latest)
             if fits.all():
                 break
@@ -357,21 +348,21 @@ class Clock:
         return dates.days, np.where(fits, _OK, _UNREADABLE)
 
     def _unordered(self, spelling: Spelling, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        readings = {order: _ordered(spelling, rows, order) for order in self.orders}
+        readings = {order: Dates.ordered(spelling, rows, order) for order in self.orders}
         year_last = np.zeros(len(rows), bool)
         for order in readings.keys() - {"ymd"}:
             year_last |= readings[order].valid
         if "ymd" in readings:
             # 17/06/09 is in 2017 or 2009. The clock's own year decides, where it is just one of them.
             year = self.year or self._this_year()
-            first, last = _year(spelling, rows, "first") == year, _year(spelling, rows, "last") == year
+            first, last = spelling.year(rows, "first") == year, spelling.year(rows, "last") == year
             first &= readings["ymd"].valid
             for order, dates in readings.items():
                 dates.valid[last & ~first & year_last if order == "ymd" else first & ~last] = False
         days, states = np.zeros(len(rows), np.int64), np.full(len(rows), _UNREADABLE)
         if spelling.width("last") == 4:
-            years = _year(spelling, rows, "last")
-            states[(years < _YEARS.start) | (years >= _YEARS.stop)] = _FAR
+            years = spelling.year(rows, "last")
+            states[(years < YEARS.start) | (years >= YEARS.stop)] = _FAR
         for order, dates in readings.items():
             differs = dates.valid & (states == _OK) & (dates.days != days)
             fresh = dates.valid & (states == _UNREADABLE)
@@ -391,7 +382,7 @@ def looks_like_time(text: str | bytes) -> bool:
     value = text.encode("utf-8", "replace") if isinstance(text, str) else text
     if len(value) > MAX_LENGTH:
         return False
-    spelling = spelling_of(value.translate(_ZEROS))
+    spelling = spelling_of(value.translate(TO_SHAPE))
     if spelling is None:
         return False
     micros, states = Clock()._read(text_column([value]))
@@ -413,40 +404,3 @@ def _form(
 def _scale(width: int) -> int:
     """An epoch number of so many digits counts in units of 10^scale microseconds, or finer."""
     return 6 if width <= 11 else 3 if width <= 14 else 0
-
-
-def _compact(spelling: Spelling) -> Spelling:
-    """An epoch number's digits as a date's."""
-    (start, stop), width = spelling.places["epoch"], spelling.width("epoch")
-    cuts = {"year": 0, "month": 4, "day": 6, "hour": 8, "minute": 10, "second": 12}
-    places = {name: (start + at, start + (at + 2 if at else 4)) for name, at in cuts.items() if at < width}
-    places["fraction"] = (start + 14, stop) if width == 17 else spelling.places.get("fraction", (0, 0))
-    return replace(spelling, places=places)
-
-
-def _fraction(spelling: Spelling, rows: np.ndarray) -> np.ndarray:
-    return spelling.number(rows, "fraction", digits=6) * 10 ** max(6 - spelling.width("fraction"), 0)
-
-
-def _year(spelling: Spelling, rows: np.ndarray, name: str) -> np.ndarray:
-    year = spelling.number(rows, name)
-    return year if spelling.width(name) == 4 else year + np.where(year < 69, 2000, 1900)
-
-
-def _ordered(spelling: Spelling, rows: np.ndarray, order: str) -> _Dates:
-    year, month, day = _ORDERS[order]
-    dates = _dates(_year(spelling, rows, year), spelling.number(rows, month), spelling.number(rows, day))
-    if order == "ymd" and any(spelling.width(name) != 2 for name in (year, month, day)):
-        dates.valid[:] = False
-    return dates
-
-
-def _dates(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> _Dates:
-    """Days since 1970, and which of the dates exist."""
-    months = (year - 1970) * 12 + month - 1
-    low = int(months.min())
-    firsts = np.arange(low, months.max() + 2).astype("M8[M]").astype("M8[D]").astype(np.int64)
-    months -= low
-    days = firsts[months] + day - 1
-    valid = (month >= 1) & (month <= 12) & (day >= 1) & (days < firsts[months + 1])
-    return _Dates(days, valid & (year >= _YEARS.start) & (year < _YEARS.stop))

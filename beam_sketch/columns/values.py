@@ -92,13 +92,13 @@ def bits(bitmap: pa.Buffer, start: int, count: int) -> np.ndarray:
     return unpacked[start:].view(bool)
 
 
-def from_spans(offsets: np.ndarray, data: object, present: np.ndarray | None = None) -> pa.Array:
-    """A text column over these buffers, without a copy."""
+def from_spans(offsets: np.ndarray | bytes, data: object, present: np.ndarray | None = None) -> pa.Array:
+    """A text column over int32 offsets and bytes, without a copy."""
     bitmap = None
     if present is not None and not present.all():
         bitmap = pa.py_buffer(np.packbits(present, bitorder="little"))
-    buffers = [bitmap, pa.py_buffer(offsets), pa.py_buffer(data)]
-    return pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers)
+    ends = pa.py_buffer(offsets)
+    return pa.Array.from_buffers(pa.string(), ends.size // 4 - 1, [bitmap, ends, pa.py_buffer(data)])
 
 
 def text_column(values: Sequence[bytes | None]) -> pa.Array:

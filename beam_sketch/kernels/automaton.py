@@ -13,14 +13,14 @@ from math import prod
 from operator import or_
 from typing import Any, NamedTuple
 
+from beam_sketch.kernels.byte_sets import for_vectors
 from beam_sketch.kernels.expression import ANY, OTHER, WORD, Expression, Tree, Unusual
 
 UNSTEADY = 1 << 63
 MOST_GROUPS = 30
 _MOST_STEPS, _MOST_WORK = 400, 60_000  # Past these, compiling would take longer than loading RE2.
-_LEAST_RUN = (
-    96  # A state that keeps fewer ASCII characters than this is left too soon to repay a search by vector.
-)
+# A state that keeps fewer ASCII characters than this is left too soon to repay a search by vector.
+_LEAST_RUN = 96
 _CLUES, _FURTHEST_CLUE, _COMMON_CHARACTERS, _MOST_PASSING = 3, 15, 64, 0.05
 _CONTINUATIONS = range(0x80, 0xC0)
 _FOUND = 0  # The step of a thread that has matched, and only waits for better ones to fail.
@@ -99,16 +99,7 @@ def _clues(openings: list[int]) -> bytes:
     if prod(min(1, members.bit_count() / _COMMON_CHARACTERS) for _, members in best) > _MOST_PASSING:
         return b""
     return b"".join(
-        bytes([offset]) + _for_vectors(members)[:16] for offset, members in (best * _CLUES)[:_CLUES]
-    )
-
-
-def _for_vectors(members: int) -> bytes:
-    """A set of bytes by a byte's top bit and low four, with a bit for the three between."""
-    return bytes(
-        sum((members >> half + 16 * row + column & 1) << row for row in range(8))
-        for half in (0, 128)
-        for column in range(16)
+        bytes([offset]) + for_vectors(members)[:16] for offset, members in (best * _CLUES)[:_CLUES]
     )
 
 
@@ -241,15 +232,11 @@ def _packed(
     links: list[int] = []
     for state in places:
         *by_class, at_end = table[state]
-        run = tuple(
-            (
-                0
-                if all(table[state][number][1][thread] == (0, thread) for number in kept[state])
-                else UNSTEADY,
-                thread,
-            )
-            for thread in range(len(state[0]))
+        steady = (
+            all(table[state][number][1][each] == (0, each) for number in kept[state])
+            for each in range(len(state[0]))
         )
+        run = tuple((0 if stays else UNSTEADY, thread) for thread, stays in enumerate(steady))
         unused = [(_FAILED, ())] * ((1 << shift) - len(by_class) - 2)
         for target, own in (*by_class, *unused, at_end, (state, run)):
             if own not in firsts:
@@ -257,7 +244,7 @@ def _packed(
                 links += (number for link in own for number in link)
             edges += places[target], firsts[own]
     runs = b"".join(
-        _for_vectors(sum(1 << byte for byte, number in enumerate(classes) if number in kept[state]))
+        for_vectors(sum(1 << byte for byte, number in enumerate(classes) if number in kept[state]))
         for state in first_states
     )
     return (

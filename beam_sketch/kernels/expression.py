@@ -9,6 +9,8 @@ import re
 from string import ascii_letters, digits
 from typing import Any, NamedTuple
 
+from beam_sketch.kernels.byte_sets import in_both_cases
+
 OTHER = 128
 ANY = (2 << OTHER) - 1
 
@@ -130,8 +132,7 @@ class _Parser:
         return int(match[1], 16) if match[1] else ord(_CONTROLS.get(match[2]) or match[3] or match[4])
 
     def _folded(self, members: int) -> int:
-        letters = (members >> ord("A") | members >> ord("a")) & ((1 << 26) - 1) if "i" in self.flags else 0
-        return members | letters << ord("A") | letters << ord("a")
+        return in_both_cases(members) if "i" in self.flags else members
 
 
 def _may_be_empty(tree: Tree) -> bool:

@@ -13,6 +13,8 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
+from beam_sketch.kernels.byte_sets import for_vectors, in_both_cases
+
 (
     SHAPE,  # `a` bytes, each in its own range.
     RUN,  # All the bytes of the set, `a` at least. If `c` is a byte, that is the next step, and taken at once.
@@ -177,8 +179,7 @@ def _set(kind: str, value: Any, flags: int) -> int:
             low, high = item if code.name == "RANGE" else (item, item)
             members |= (2 << high) - (1 << low)
     if flags & re.IGNORECASE:
-        letters = (members >> ord("A") | members >> ord("a")) & ((1 << 26) - 1)
-        members |= letters << ord("A") | letters << ord("a")
+        members = in_both_cases(members)
     return members ^ _ALL if negated else members
 
 
@@ -222,7 +223,7 @@ def _tuned(steps: list[_Step]) -> list[_Step]:
 
 
 def _packed(step: _Step) -> bytes:
-    table = _shape(step.ranges) if step.code == SHAPE else _table(step.set)
+    table = _shape(step.ranges) if step.code == SHAPE else for_vectors(step.set)
     return struct.pack("=4i32s", step.code, step.a, step.b, step.c, table)
 
 
@@ -231,10 +232,3 @@ def _shape(ranges: tuple[int, ...]) -> bytes:
     lows = bytes((each & -each).bit_length() - 1 for each in ranges)
     widths = bytes(each.bit_count() - 1 for each in ranges)
     return lows.ljust(_SHAPE_SIZE, b"\0") + widths.ljust(_SHAPE_SIZE, b"\xff")
-
-
-@cache
-def _table(members: int) -> bytes:
-    """The set as a vector looks it up: by a byte's top bit and low four, with a bit for the three between."""
-    bits = f"{members:0256b}"
-    return bytes(int(bits[half + 15 - low : half + 128 : 16], 2) for half in (128, 0) for low in range(16))

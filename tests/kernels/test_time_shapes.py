@@ -8,7 +8,7 @@ import pytest
 from beam_sketch import kernels
 from beam_sketch.columns.times import Clock
 from beam_sketch.columns.values import spans, text_column
-from beam_sketch.kernels.form import NUMBERS, Form
+from beam_sketch.kernels.time_form import NUMBERS, Form
 from beam_sketch.kernels.twin import times as twin
 from tests.kernels.hostile_text import ROUNDS, damaged, exact
 

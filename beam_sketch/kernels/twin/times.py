@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from beam_sketch.kernels.form import NUMBERS, Form
+from beam_sketch.kernels.time_form import NUMBERS, Form
 
 _MOST_LENGTH, _MOST_DIGITS = 128, 17
 

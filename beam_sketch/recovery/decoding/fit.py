@@ -16,6 +16,8 @@ from beam_sketch.recovery.decoding.pointwise import medians
 _HUBER = 1.345  # In standard deviations. It costs 5% of efficiency where the noise is Gaussian.
 _SETTLED = 0.02  # Counts are integers, so smaller steps than this change nothing.
 _SCALE_SAMPLE = 8192
+_PER_MEDIAN = 1.4826  # The standard deviation of Gaussian noise over its median size.
+_MOST_GRADIENTS, _SOLVED = 25, 1e-8  # Each reweighting solves again, so a rough solution will do.
 
 
 class Fit(NamedTuple):
@@ -94,7 +96,7 @@ def correction(residual: np.ndarray, columns: Columns, centre: bool = False, ste
     sample = left[:: max(1, left.size // _SCALE_SAMPLE)]
     for _ in range(steps if columns.keys else 0):
         level = np.median(sample) if centre else 0.0
-        scale = 1.4826 * np.median(np.abs(sample - level))
+        scale = _PER_MEDIAN * np.median(np.abs(sample - level))
         threshold = max(_HUBER * scale, _SETTLED)
         misfit = left[touched] - level
         step = _solve(system, threshold / np.maximum(np.abs(misfit), threshold), misfit)
@@ -102,7 +104,12 @@ def correction(residual: np.ndarray, columns: Columns, centre: bool = False, ste
         left[touched] = target - system.forward(total)
         if np.abs(step).max() < _SETTLED * max(1.0, scale):
             break
-    return np.rint(total).clip(-(2**62), 2**62).astype(np.int64)
+    return rounded(total)
+
+
+def rounded(counts: np.ndarray) -> np.ndarray:
+    """As int64, within half its range."""
+    return np.rint(counts).clip(-(2**62), 2**62).astype(np.int64)
 
 
 def _solve(system: Columns, weights: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -111,10 +118,10 @@ def _solve(system: Columns, weights: np.ndarray, y: np.ndarray) -> np.ndarray:
     gradient = system.adjoint(weights * y)
     x, direction = np.zeros(len(gradient)), gradient / diagonal
     progress = first = gradient @ direction
-    for _ in range(25):
+    for _ in range(_MOST_GRADIENTS):
         image = system.adjoint(weights * system.forward(direction))
         curvature = direction @ image
-        if progress <= 1e-8 * first or curvature <= 0:
+        if progress <= _SOLVED * first or curvature <= 0:
             break
         x += progress / curvature * direction
         gradient -= progress / curvature * image

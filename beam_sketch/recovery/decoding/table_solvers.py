@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from beam_sketch.recovery.decoding.fit import Fit
+from beam_sketch.recovery.decoding.fit import Fit, rounded
 from beam_sketch.recovery.solvers.solve import recover
 
 
@@ -30,4 +30,4 @@ def solve_table(
     elif method == "bpdn":
         noise = float(np.linalg.norm(fit.residual.reshape(-1)[touched].astype(float))) * (1 + 1e-6)
     found = recover(matrix, table.reshape(-1)[touched].astype(float), min(k, count), method, noise)
-    return np.rint(found.x[:count] * unit).clip(-(2**62), 2**62).astype(np.int64), found.settled
+    return rounded(found.x[:count] * unit), found.settled

@@ -86,21 +86,6 @@ class Cutter:
         """Where the text that is not yet consumed begins."""
         return self._base + self._start
 
-    def sample(self) -> tuple[bytes, bool]:
-        """The first whole lines, left unconsumed, and whether they are the whole text.
-
-        Each further call reads on. It also settles `cr_ends`.
-        """
-        while True:
-            self._read(max(SAMPLE_BYTES, self._end))
-            if not self.cr_ends and self._ends_lines_in_cr():
-                self.cr_ends = True
-                self._translate(0)
-            end = self._buffer.rfind(b"\n", 0, self._end) + 1
-            if end or self._ended:
-                return bytes(self._view[:end]), self._ended
-            self._check_progress()
-
     def blocks(
         self,
         format: Format,
@@ -285,13 +270,6 @@ class Cutter:
         view = memoryview(self._buffer)
         view[:held] = self._view[first : self._end]
         self._view, self._base, self._start, self._end = view, self._base + first, kept, held
-
-    def _ends_lines_in_cr(self) -> bool:
-        # The last byte decides nothing: an LF may be the one that `_read` added, and a CR half of a CRLF.
-        end = max(self._end - 1, 0)
-        if self._buffer.find(b"\n", 0, end) >= 0:
-            return False
-        return self._buffer.find(b"\r", 0, max(end - (self._buffer[end : self._end] == b"\n"), 0)) >= 0
 
     def _translate(self, start: int) -> None:
         self._view[start : self._end] = self._buffer[start : self._end].replace(b"\r", b"\n")

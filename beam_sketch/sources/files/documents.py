@@ -46,7 +46,7 @@ def with_byte(error: Refusal) -> SketchError:
 
 
 class DocumentCutter(Cutter):
-    """A cutter for any text. Only for JSON documents does it differ from the one that it extends.
+    """A cutter for any text, JSON documents too, which also gives a sample.
 
     Attributes:
         with_lines: Whether some question is put to every raw line. Those then come in blocks of their own.
@@ -55,7 +55,11 @@ class DocumentCutter(Cutter):
     with_lines = False
 
     def sample(self) -> tuple[bytes, bool]:
-        """As for lines. But the start of a document is cut after a record, and its brackets are closed."""
+        """The first whole lines, left unconsumed, and whether they are the whole text.
+
+        The start of a document is cut after a record instead, and its brackets are closed. Each further call reads
+        on. It also settles `cr_ends`.
+        """
         while True:
             known = self._end
             self._read(max(SAMPLE_BYTES, min(known, MAX_RECORD_BYTES + 3 - known)))
@@ -88,6 +92,13 @@ class DocumentCutter(Cutter):
             return super().blocks(format, scanner, start, stop, numbered)
         blocks = self._records(scanner)
         return self._and_lines(blocks, scanner) if self.with_lines else blocks
+
+    def _ends_lines_in_cr(self) -> bool:
+        # The last byte decides nothing: an LF may be the one that `_read` added, and a CR half of a CRLF.
+        end = max(self._end - 1, 0)
+        if self._buffer.find(b"\n", 0, end) >= 0:
+            return False
+        return self._buffer.find(b"\r", 0, max(end - (self._buffer[end : self._end] == b"\n"), 0)) >= 0
 
     def _records(self, scanner: Scanner) -> Iterator[Block]:
         self._move_to(self._first)

@@ -139,15 +139,18 @@ def _without_refuted_guesses(plans: list[Plan]) -> list[Plan]:
 def _at_a_glance(file: LogFile, request: Request, readings: Readings) -> Plan | None:
     text, packed = (is_small(file) and small_text(file)) or (b"", False)
     reading = readings.of(text, file.path) if text else None
-    now = time.time() if file.modified is None else file.modified
-    return Plan(file, request, reading, not packed, now=now, plain_bytes=len(text)) if reading else None
+    return (
+        Plan(file, request, reading, not packed, now=_written(file), plain_bytes=len(text))
+        if reading
+        else None
+    )
 
 
 def plan_file(file: LogFile, request: Request, storage: Storage) -> Plan:
     """Detects the format and resolves the fields. One that this file may lack is left for `plan_logs` to judge."""
     if file.size is None:
         return Plan(file, request)
-    now = time.time() if file.modified is None else file.modified
+    now = _written(file)
     with closing(storage.open(file)) as raw:
         text = open_text(raw, file.path, file.size)
         if text.parquet:
@@ -174,6 +177,10 @@ def plan_file(file: LogFile, request: Request, storage: Storage) -> Plan:
         with closing(_blocks(plan, reading.format, reading.fields, storage)) as blocks:
             return replace(plan, reading=with_settled_clock(reading, blocks))
     return plan
+
+
+def _written(file: LogFile) -> float:
+    return time.time() if file.modified is None else file.modified
 
 
 def _holds(plan: Plan, format: Format, field: str, storage: Storage) -> bool:

@@ -10,7 +10,7 @@ from beam_sketch.columns.batches import Chunk, Late
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.detection import candidate_formats, choose_reading
 from beam_sketch.sources.extraction import Extractor
-from beam_sketch.sources.files.blocks import SAMPLE_BYTES, Cutter, Refusal
+from beam_sketch.sources.files.blocks import SAMPLE_BYTES, Refusal
 from beam_sketch.sources.files.documents import DocumentCutter, for_cutting, is_document, with_byte
 from beam_sketch.sources.files.encoding import Text, open_text
 from beam_sketch.sources.formats.format import Sample
@@ -52,7 +52,9 @@ def read_stream(
         raise
 
 
-def _chunks(cutter: Cutter, reading: Reading, text: Text, name: str, late: Late | None) -> Iterator[Chunk]:
+def _chunks(
+    cutter: DocumentCutter, reading: Reading, text: Text, name: str, late: Late | None
+) -> Iterator[Chunk]:
     extractor, made = Extractor(reading, name, time.time(), late), time.time()
     unseen, done = set(reading.unseen), 0
     yield from extractor.head()
@@ -70,7 +72,7 @@ def _chunks(cutter: Cutter, reading: Reading, text: Text, name: str, late: Late 
         raise unknown_field(field, field_names(reading.format), reading.format, name)
 
 
-def _await_reading(cutter: Cutter, request: Request, name: str) -> Reading | None:
+def _await_reading(cutter: DocumentCutter, request: Request, name: str) -> Reading | None:
     """Waits only until the lines in hand settle the format."""
     while True:
         head, complete = cutter.sample()

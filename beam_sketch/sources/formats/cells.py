@@ -16,10 +16,7 @@ from beam_sketch.sources.formats.format import Scan
 def as_scan(scanned: tuple[Any, ...]) -> Scan:
     """Wraps the buffers that `kernels/twin/cells.py` describes, without a copy."""
     consumed, newlines, records, unparsed, cells = scanned
-    columns = [
-        from_spans(np.frombuffer(offsets, np.int32), text, np.frombuffer(present, bool))
-        for offsets, text, present in cells
-    ]
+    columns = [from_spans(offsets, text, np.frombuffer(present, bool)) for offsets, text, present in cells]
     return Scan(columns, as_spans(records), as_spans(unparsed), consumed, newlines)
 
 

@@ -21,12 +21,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from beam_sketch.sources.formats.cells import joined
 from beam_sketch.sources.formats.dating import is_time, time_field
 from beam_sketch.sources.formats.exports import TOTAL, Exports
-from beam_sketch.sources.formats.format import Format, Sample, Scan, Scanner, usual_message_field
+from beam_sketch.sources.formats.format import Format, Sample, Scanner, usual_message_field
 from beam_sketch.sources.formats.tables import Layout, find_table, name_of
-from beam_sketch.sources.limits import MAX_RECORD_BYTES, BadRecord
 
 _NO_QUOTES, _LOOSE_QUOTES, _STRICT_QUOTES = range(3)
 _JOINED = "datetime"
@@ -102,39 +100,7 @@ class Delimited(Format):
         parts = [(field,) if isinstance(field, int) else known[field] for field in fields]
         # With no header there is nothing to repeat, even if a message was once taken for one.
         header = self.header if self.body else b""
-        return _Scanner(self.delimiter, self.quotes, self.columns, header, parts, self.may_total)
-
-
-class _Scanner(Exports):
-    """Finds fields, each of which is one column, or a date's and a time's."""
-
-    def __init__(
-        self,
-        delimiter: bytes,
-        quotes: int,
-        width: int,
-        header: bytes,
-        parts: list[tuple[int, ...]],
-        may_total: bool,
-    ) -> None:
-        wanted = tuple(number - 1 for part in parts for number in part)
-        super().__init__(delimiter, quotes, width, header, wanted, may_total)
-        self._parts = parts
-
-    def __call__(self, block: memoryview, final: bool) -> Scan:
-        found = self.scan(block, final)
-        if len(block) - found.consumed > MAX_RECORD_BYTES:
-            limit = f"the limit of {MAX_RECORD_BYTES >> 20} MiB for a record"
-            raise BadRecord(
-                found.consumed,
-                f"a quote opens here, and is not closed within {limit}. Close it, or give `format=lines`.",
-            )
-        cells = iter(found.columns)
-        return found._replace(
-            columns=[
-                next(cells) if len(part) == 1 else joined(next(cells), next(cells)) for part in self._parts
-            ]
-        )
+        return Exports(self.delimiter, self.quotes, self.columns, header, parts, self.may_total)
 
 
 class NamedTable(Delimited):

@@ -147,4 +147,4 @@ def _continued(block: memoryview, messages: pa.Array, starts: np.ndarray, ends: 
         return messages
     firsts, rests = spans(messages), spans(trimmed(block, np.stack([starts, ends], axis=1)))
     offsets, text = kernels.load("messages").continued(firsts.offsets, firsts.data, rests.offsets, rests.data)
-    return from_spans(np.frombuffer(offsets, np.int32), text)
+    return from_spans(offsets, text)

@@ -10,20 +10,21 @@ import pyarrow as pa
 
 from beam_sketch import kernels
 from beam_sketch.columns.text import as_spans, nulls, take
-from beam_sketch.sources.formats.cells import as_scan
+from beam_sketch.sources.formats.cells import as_scan, joined
 from beam_sketch.sources.formats.format import Scan
 from beam_sketch.sources.formats.tables import MAX_COLUMNS
+from beam_sketch.sources.limits import MAX_RECORD_BYTES, BadRecord
 
 TOTAL = rb'[\s",;|]*+(?:Totals?|TOTALS?|Grand [Tt]otal|Sum):?"?[\t,;|][-+\d\s.,;|"%$]*+'
 _FIRST_STRETCH = 4 << 10
 
 
 class Exports:
-    """Finds cells by the names that the first header gave their columns.
+    """A `Resumable` scanner that finds cells by the names that the first header gave their columns.
 
     Args:
         header: The first header's text, or nothing.
-        wanted: The columns to find, from 0, as that header has them.
+        fields: Each field's column, from 1, as that header has it; or those of a date and a time to be joined.
         may_total: Whether an export's last row may be its totals.
     """
 
@@ -33,21 +34,21 @@ class Exports:
         quotes: int,
         width: int,
         header: bytes,
-        wanted: tuple[int, ...],
+        fields: list[tuple[int, ...]],
         may_total: bool,
     ) -> None:
         self._kernel = kernels.load("delimited")
-        self._delimiter, self._quotes, self._wanted, self._may_total = delimiter, quotes, wanted, may_total
+        self._delimiter, self._quotes, self._fields, self._may_total = delimiter, quotes, fields, may_total
+        self._wanted = tuple(number - 1 for field in fields for number in field)
         self._first = self._cells(header)
         self._names = set(self._first) - {b""}
         if len(self._first) != width or len(self._names) != width - self._first.count(b"") or b"\n" in header:
             self._names = set()  # Such names could not be told apart in another order.
         self._listed = b"".join(name + b"\n" for name in sorted(self._names))
-        self._reach = 1 + (
-            width > 3 or b"" in self._first
-        )  # A narrow table's header has no room for a new name.
+        # A narrow table's header has no room for a new name.
+        self._reach = 1 + (width > 3 or b"" in self._first)
         self._header, self._width, self._current = header, width, self._first
-        self._places: tuple[int | None, ...] = wanted
+        self._places: tuple[int | None, ...] = self._wanted
 
     @property
     def state(self) -> bytes:
@@ -59,8 +60,19 @@ class Exports:
         if header != self._header:
             self._follow(header)
 
-    def scan(self, block: memoryview, final: bool) -> Scan:
-        """As a `Scanner`, with a column for each wanted one."""
+    def __call__(self, block: memoryview, final: bool) -> Scan:
+        found = self._scan(block, final)
+        if len(block) - found.consumed > MAX_RECORD_BYTES:
+            limit = f"the limit of {MAX_RECORD_BYTES >> 20} MiB for a record"
+            reason = (
+                f"a quote opens here, and is not closed within {limit}. Close it, or give `format=lines`."
+            )
+            raise BadRecord(found.consumed, reason)
+        cells = iter(found.columns)
+        columns = [joined(next(cells), next(cells)) if field[1:] else next(cells) for field in self._fields]
+        return found._replace(columns=columns)
+
+    def _scan(self, block: memoryview, final: bool) -> Scan:
         found = self._rows(block, final)
         if not self._headers(block, found):
             return self._without_total(block, final, found)

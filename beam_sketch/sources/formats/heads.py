@@ -31,4 +31,4 @@ def trimmed(block: memoryview, spans: np.ndarray, first_lines: bool = False) -> 
     """The messages at these spans, with plain spaces and line ends, no colour codes, and no spaces at the ends."""
     given = np.ascontiguousarray(spans, np.int32).reshape(-1)
     offsets, text = kernels.load("messages").trimmed(block, given, first_lines)
-    return from_spans(np.frombuffer(offsets, np.int32), text, spans[:, 0] >= 0)
+    return from_spans(offsets, text, spans[:, 0] >= 0)

@@ -15,7 +15,7 @@ from beam_sketch.kernels.twin.leaves import Leaves
 
 def as_fields(leaves: Leaves, records: int, column: Callable[[np.ndarray], pa.Array]) -> Found:
     """The fields of `kernels/twin/leaves.py`'s list. `column` makes one from a span for each record."""
-    names = from_spans(np.frombuffer(leaves[0], np.int32), leaves[1])
+    names = from_spans(leaves[0], leaves[1])
     numbers, rows, starts, _ = np.frombuffer(leaves[2], np.int32).reshape(-1, 4).T
     pairs = np.frombuffer(leaves[2], np.int64)[1::2]  # A span moves faster as one number.
     width, full = len(names), starts.min(initial=0) >= 0

@@ -117,4 +117,4 @@ def _tabular(line: bytes) -> bool:
 
 def _unescaped(block: memoryview, spans: np.ndarray) -> pa.Array:
     offsets, text = kernels.load("logfmt").values(block, spans)
-    return from_spans(np.frombuffer(offsets, np.int32), text, spans[:, 0] >= 0)
+    return from_spans(offsets, text, spans[:, 0] >= 0)

@@ -62,7 +62,7 @@ def plucked(rows: list[Any], name: str | None = None) -> pa.Array | None:
         return None
     present = np.frombuffer(found[0], bool)
     if len(found) == 3:
-        return from_spans(np.frombuffer(found[1], np.int32), found[2], present)
+        return from_spans(found[1], found[2], present)
     validity = None if present.all() else pa.py_buffer(np.packbits(present, bitorder="little"))
     return pa.Array.from_buffers(_INTEGER, len(rows), [validity, pa.py_buffer(found[1])])
 

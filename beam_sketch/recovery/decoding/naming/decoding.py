@@ -10,7 +10,7 @@ import numpy as np
 
 from beam_sketch.kernels.twin import reversible as layout
 from beam_sketch.kernels.twin.reversible import ID_STEPS, LANES, PULSES, TALLIES
-from beam_sketch.recovery.decoding.fit import Columns, correction, remove
+from beam_sketch.recovery.decoding.fit import Columns, correction, remove, rounded
 from beam_sketch.recovery.decoding.naming.evidence import Noise
 from beam_sketch.recovery.decoding.naming.locating import beyond_doubt, conviction, locate
 from beam_sketch.recovery.decoding.naming.spelling import spell
@@ -20,9 +20,9 @@ _ID_CELLS = PULSES * ID_STEPS + TALLIES
 _MOST_ROUNDS = 60
 _WORTH_A_ROUND = 1.03  # The growth in what is known below which another round finds next to nothing.
 _CLEAR = 4.5  # A pulse's log odds from which 95% of planted keys with 30 random bytes were named.
-_REACH = (
-    2.6  # Standard errors. The excess over 1.96 allows for keys that are found because noise helped them.
-)
+# Standard errors. The excess over 1.96 allows for keys that are found because noise helped them.
+_REACH = 2.6
+_FLATTERY = 12  # The log odds that a key is allowed for its count having been fitted too.
 _AT_ONCE = 1 << 13
 
 
@@ -73,7 +73,7 @@ class Found:
         deviation = math.sqrt(np.square(pulses, dtype=float).mean()) / max(
             0.1, 1 - len(self.ids) / pulses.size
         )
-        return np.rint(np.minimum(_REACH * deviation / np.sqrt(readings), 2.0**62)).astype(np.int64)
+        return rounded(_REACH * deviation / np.sqrt(readings))
 
     @cached_property
     def error(self) -> int:
@@ -125,7 +125,7 @@ class Found:
         readings = found._readings(ids)
         counts = medians(readings)
         # The count is fitted too, which flatters a key as much as many more tries would.
-        clear = Noise(found.residual[:LANES]).odds(readings, counts) > math.log(tried) + 12
+        clear = Noise(found.residual[:LANES]).odds(readings, counts) > math.log(tried) + _FLATTERY
         found = found._with(ids[clear], counts[clear])
         places, spellings = found._places(ids), found.names.copy()
         spellings[places[places >= 0]] = np.array(names, object)[places >= 0]
