@@ -1,5 +1,7 @@
 /* Finds each line's prefix, and joins what follows it. twin/envelopes.py has the grammar. */
 
+#include "escapes.h"
+#include "rows.h"
 #include "spare.h"
 
 enum { CRI, TIMESTAMPS, KUBECTL, COMPOSE, NAME_COLON, NAME_NUMBER, NAME_SPACE, PREFIX_COUNT };
@@ -114,12 +116,6 @@ INLINE bool prefixed(Rest *rest, int prefix, Span *groups) {
     }
 }
 
-INLINE Span span_at(Text spans, size_t row) {
-    Span span;
-    memcpy(&span, spans + row * sizeof span, sizeof span);
-    return span;
-}
-
 /* The bytes that the spans hold, or -1 with an error set. */
 static int64_t checked_size(const Py_buffer *block, const Py_buffer *spans) {
     int64_t size = 0;
@@ -223,18 +219,8 @@ INLINE byte *unescape(Rest *rest, Text limit MAYBE_UNUSED, byte *out) {
         rest->p += 2;
         if (c == '"' || c == '\\') *out++ = c;
         else if (c == 'n' || c == 'r' || c == 't') *out++ = c == 'n' ? '\n' : c == 'r' ? '\r' : '\t';
-        else if (c != 'u' || rest->end - rest->p < 4 || hex_digit(*rest->p) == 0xD) return NULL;
-        else {
-            int code = 0;
-            for (int at = 0; at < 4; at++) {
-                int digit = hex_digit(*rest->p++);
-                if (digit < 0) return NULL;
-                code = code << 4 | digit;
-            }
-            if (code >= 0x800) *out++ = (byte)(0xE0 | code >> 12), *out++ = (byte)(0x80 | (code >> 6 & 0x3F));
-            else if (code >= 0x80) *out++ = (byte)(0xC0 | code >> 6);
-            *out++ = (byte)(code >= 0x80 ? 0x80 | (code & 0x3F) : code);
-        }
+        else if (unit_at(rest->p - 2, rest->end) < 0 || hex_digit(*rest->p) == 0xD) return NULL;
+        else out = put_utf8(out, hex(rest->p, 4)), rest->p += 4;
     }
 }
 

@@ -1,5 +1,6 @@
 /* Runs a layout's program, which kernels/program.py compiles from an expression. twin/layouts.py uses `re`. */
 
+#include "rows.h"
 #include "traces.h"
 
 /* A way still to try: a step, and the places from `at` down to `least`. Or else one of the two below. */
@@ -349,12 +350,9 @@ KERNEL(match) {
     Py_buffer *block = hold_view(held), *code = hold_view(held), *spans = hold_view(held);
     int groups;
     if (!PyArg_ParseTuple(args, "y*y*iy*", block, code, &groups, spans) || !block_fits(spans)) return NULL;
-    int count = (int)((size_t)spans->len / sizeof(Span));
-    for (int i = 0; i < count; i++) {
-        Span span;
-        memcpy(&span, (Text)spans->buf + (size_t)i * sizeof(Span), sizeof(Span));
-        if (span.start >= 0 && (span.end < span.start || span.end > block->len))
-            return refuse("a span is outside the block");
+    for (size_t row = 0; row < (size_t)spans->len / sizeof(Span); row++) {
+        const Span span = span_at(spans->buf, row);
+        if (span.start >= 0 && !lies_in(span, block->len)) return refuse("a span is outside the block");
     }
     return matched(held, block, code, groups, spans, IS_NULL);
 }

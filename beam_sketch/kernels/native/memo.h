@@ -2,7 +2,7 @@
 #ifndef BEAM_SKETCH_MEMO_H
 #define BEAM_SKETCH_MEMO_H
 
-#include "kernel.h"
+#include "words.h"
 
 enum { PIECE = 32, ROWS = 32, MEMO_BITS = 12, MEMO_ROOM = 1 << 19, LONGEST_KEY = 4096 };
 
@@ -99,20 +99,14 @@ AVX2 INLINE byte *put_key_wide(byte *to, Text line, Text end, Text limit) {
 }
 #endif
 
-INLINE uint64_t word_at(Text p) {
-    uint64_t word;
-    return memcpy(&word, p, sizeof word), word;
-}
-
 /* The one place for a key that is padded. */
 INLINE Entry *entry_for(Memo *memo, Text key, size_t size) {
-    const uint64_t odd = 0x9E3779B97F4A7C15;
     uint64_t hash = size;
     for (Text p = key; p < key + size; p += PIECE) {
-        hash = (hash + word_at(p) + 3 * word_at(p + 8) + 5 * word_at(p + 16) + 9 * word_at(p + 24)) * odd;
+        hash = (hash + word_at(p) + 3 * word_at(p + 8) + 5 * word_at(p + 16) + 9 * word_at(p + 24)) * GOLDEN;
         hash ^= hash >> 32;
     }
-    return &memo->entries[hash * odd >> (64 - MEMO_BITS)];
+    return &memo->entries[hash * GOLDEN >> (64 - MEMO_BITS)];
 }
 
 INLINE bool holds_key(const Memo *memo, Entry entry, Text key, size_t size) {

@@ -1,5 +1,6 @@
 /* Copies messages without what a terminal or an editor put in them. twin/messages.py documents the functions. */
 
+#include "rows.h"
 #include "spans.h"
 #include "spare.h"
 
@@ -107,18 +108,12 @@ KERNEL(cleaned) {
     return new_bytes(text, (size_t)(to - text));
 }
 
-INLINE Span span_at(const Py_buffer *from, size_t offset) {
-    Span span;
-    memcpy(&span, (Text)from->buf + offset, sizeof span);
-    return span;
-}
-
 /* The bytes in `rows` spans that lie `step` apart, or -1 with an error set. A null holds none. */
 static int64_t checked_size(const Py_buffer *text, const Py_buffer *spans, size_t rows, size_t step) {
     int64_t size = 0;
     bool bad = false;
     for (size_t row = 0; row < rows; row++) {
-        Span span = span_at(spans, row * step);
+        Span span = span_at((Text)spans->buf + row * step, 0);
         bad |= span.start < 0 ? step < sizeof span : (span.end < span.start) | (span.end > text->len);
         size += span.start < 0 ? 0 : (int64_t)span.end - span.start;
     }
@@ -159,7 +154,7 @@ INLINE byte *trim_rows(Column column, const Py_buffer *block, const Py_buffer *g
     byte *to = column.start;
     const int changes = RESPACE | TRIM_ENDS | FIRST_LINE * firsts;
     for (size_t row = 0; row < rows; row++) {
-        Span span = span_at(&spans, row * sizeof(Span));
+        Span span = span_at(spans.buf, row);
         if (span.start >= 0) to = clean(to, text + span.start, text + span.end, limit, changes, copy);
         end_row(&column, row, to);
     }
@@ -220,7 +215,7 @@ KERNEL(continued) {
     byte *to = column.start;
     Py_BEGIN_ALLOW_THREADS
     for (size_t row = 0; row < rows; row++) {
-        Span first = span_at(offsets, row * step), rest = span_at(further, row * step);
+        Span first = row_at(offsets, row), rest = row_at(further, row);
         to = put(to, firsts + first.start, firsts + first.end);
         if (rest.end > rest.start) to = put_dedented(to, lasts + rest.start, lasts + rest.end, lasts + rests->len);
         end_row(&column, row, to);

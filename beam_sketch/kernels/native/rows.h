@@ -18,13 +18,17 @@ static inline size_t rows_in(const Py_buffer *offsets) {
 
 INLINE Span row_at(const Py_buffer *offsets, size_t row) { return span_at((Text)offsets->buf + row * sizeof(int32_t), 0); }
 
-/* A bytearray with `each` bytes for every row, once all the rows are known to lie inside the text. */
-static inline PyObject *room_for_rows(const Py_buffer *offsets, const Py_buffer *data, size_t each) {
+static inline bool rows_fit(const Py_buffer *offsets, const Py_buffer *data) {
     const size_t rows = rows_in(offsets);
     int outside = rows && (row_at(offsets, 0).start < 0 || row_at(offsets, rows - 1).end > data->len);
     for (size_t row = 0; row < rows; row++) outside |= row_at(offsets, row).start > row_at(offsets, row).end;
-    if (outside) return refuse("the offsets do not fit the text");
-    return PyByteArray_FromStringAndSize(NULL, (Py_ssize_t)(rows * each));
+    return !outside;
+}
+
+/* A bytearray with `each` bytes for every row, once all the rows are known to lie inside the text. */
+static inline PyObject *room_for_rows(const Py_buffer *offsets, const Py_buffer *data, size_t each) {
+    if (!rows_fit(offsets, data)) return refuse("the offsets do not fit the text");
+    return PyByteArray_FromStringAndSize(NULL, (Py_ssize_t)(rows_in(offsets) * each));
 }
 
 #endif

@@ -99,7 +99,12 @@ AVX2 INLINE Text wide_skip(const Clue *clues, Text p, Text end, Text limit, uint
 }
 #endif
 
-APART bool is_utf8(Text p, Text end) { return past_utf8(p, end) == end; }
+APART bool is_utf8(Text p, Text end) {
+    while (p < end)
+        if (*p < BEYOND_ASCII) p += has_ascii_word(p, end) ? WORD : 1;
+        else if (take_character(&p, end) < 0) return false;
+    return true;
+}
 
 /* Sets the slots that are still open. The way back meets a group's last round first. */
 INLINE void set_slots(int32_t *slots, uint64_t *open, uint64_t tags, int32_t at) {

@@ -1,26 +1,13 @@
 /* Quick looks at every row of a column of text. twin/texts.py documents the functions. */
-#include "kernel.h"
+#include "rows.h"
 
 enum { OTHER, PATH, URL, SENTENCE };
-
-INLINE Span row_at(const Py_buffer *offsets, size_t row) {
-    Span span;
-    memcpy(&span, (Text)offsets->buf + row * sizeof(int32_t), sizeof span);
-    return span;
-}
 
 /* The number of rows, or -1 with an error set. */
 static Py_ssize_t open_column(PyObject *args, Py_buffer *offsets, Py_buffer *data) {
     if (!PyArg_ParseTuple(args, "y*y*", offsets, data)) return -1;
-    Py_ssize_t rows = offsets->len / (Py_ssize_t)sizeof(int32_t) - 1;
-    int bad = rows < 0;
-    for (Py_ssize_t row = 0; row < rows; row++) {
-        Span span = row_at(offsets, (size_t)row);
-        bad |= span.start > span.end;
-    }
-    if (rows > 0) bad |= row_at(offsets, 0).start < 0 || row_at(offsets, (size_t)rows - 1).end > data->len;
-    if (bad) refuse("the offsets do not fit the text");
-    return bad ? -1 : rows;
+    if ((size_t)offsets->len >= sizeof(int32_t) && rows_fit(offsets, data)) return (Py_ssize_t)rows_in(offsets);
+    return refuse("the offsets do not fit the text"), -1;
 }
 
 INLINE byte shape_of(Text start, Text end) {

@@ -6,6 +6,8 @@
 
 enum { BEYOND_ASCII = 0x80 };
 
+INLINE bool has_ascii_word(Text p, Text end) { return end - p >= WORD && !(word_at(p) & 0x8080808080808080); }
+
 /* Moves past a character and gives its number, or else past as much as could have begun one and gives -1. */
 INLINE int take_character(Text *p, Text end) {
     const byte first = *(*p)++;
@@ -21,14 +23,6 @@ INLINE int take_character(Text *p, Text end) {
         code = code << 6 | (*(*p)++ & 0x3F);
     }
     return code;
-}
-
-/* Where the text stops being UTF-8, or else its end. */
-INLINE Text past_utf8(Text p, Text end) {
-    for (Text next; p < end; p = next)
-        if (*p < BEYOND_ASCII) next = p + (end - p >= WORD && !(word_at(p) & 0x8080808080808080) ? WORD : 1);
-        else if (next = p, take_character(&next, end) < 0) break;
-    return p;
 }
 
 #endif

@@ -63,14 +63,22 @@ KERNEL(order) {
 }
 
 INLINE byte *put_valid(byte *to, Text p, Text end, const void *options MAYBE_UNUSED) {
-    static const byte replacement[] = {0xEF, 0xBF, 0xBD};
-    for (;;) {
-        Text stop = past_utf8(p, end);
-        to = put(to, p, stop);
-        if ((p = stop) == end) return to;
-        take_character(&p, end);
-        to = put(to, replacement, replacement + sizeof replacement);
+    while (p < end) {
+        if (has_ascii_word(p, end)) {
+            to = put(to, p, p + WORD), p += WORD;
+            continue;
+        }
+        Text start = p;
+        const byte first = *to++ = *p++;
+        if (first < 0x80) continue;
+        /* As `take_character`, but copying as it goes is quicker. */
+        const int size = first < 0xC2 || first > 0xF4 ? 0 : first < 0xE0 ? 2 : first < 0xF0 ? 3 : 4;
+        byte least = first == 0xE0 ? 0xA0 : first == 0xF0 ? 0x90 : 0x80;
+        byte most = first == 0xED ? 0x9F : first == 0xF4 ? 0x8F : 0xBF;
+        while (p - start < size && p < end && least <= *p && *p <= most) *to++ = *p++, least = 0x80, most = 0xBF;
+        if (p - start != size) to = (byte *)memcpy(to - (p - start), "\xEF\xBF\xBD", 3) + 3;
     }
+    return to;
 }
 
 KERNEL(valid) {

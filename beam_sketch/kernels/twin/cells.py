@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from beam_sketch.kernels.twin.rewrite import column_of
+
 BOM = b"\xef\xbb\xbf"
 
 Cells = tuple[bytes, bytes, bytes]
@@ -31,6 +33,4 @@ def packed(offsets: Sequence[int]) -> bytes:
 
 def cells(values: Sequence[bytes | None]) -> Cells:
     """A column of these values."""
-    texts = [value or b"" for value in values]
-    offsets = np.cumsum([0, *map(len, texts)], dtype=np.int32)
-    return offsets.tobytes(), b"".join(texts), bytes(value is not None for value in values)
+    return *column_of([value or b"" for value in values]), bytes(value is not None for value in values)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
+
+from beam_sketch.kernels.twin.rewrite import column_of, rows_of
 
 _NO_BREAK = b"\xc2\xa0"
 _COLOUR = re.compile(rb"\x1b\[[\d;]*[mK]")
@@ -22,13 +23,13 @@ def cleaned(block: Any, respaced: bool) -> bytes:
 def trimmed(block: Any, spans: Any, first_lines: bool) -> tuple[bytes, bytes]:
     """The column of each span's text, or of its first line: plain spaces, no colours, and no blanks at lines' ends."""
     text, pairs = bytes(block), np.frombuffer(spans, np.int32).reshape(-1, 2).tolist()
-    return _column([_trimmed(text[start:end], first_lines) if start >= 0 else b"" for start, end in pairs])
+    return column_of([_trimmed(text[start:end], first_lines) if start >= 0 else b"" for start, end in pairs])
 
 
 def continued(offsets: Any, text: Any, further: Any, rests: Any) -> tuple[bytes, bytes]:
     """Each row of one column and then that of another, whose lines lose the shortest of their indents."""
-    pairs = zip(_rows(offsets, text), _rows(further, rests), strict=True)
-    return _column([first + _dedented(rest) for first, rest in pairs])
+    pairs = zip(rows_of(offsets, text), rows_of(further, rests), strict=True)
+    return column_of([first + _dedented(rest) for first, rest in pairs])
 
 
 def _trimmed(message: bytes, first_line: bool) -> bytes:
@@ -40,12 +41,3 @@ def _trimmed(message: bytes, first_line: bool) -> bytes:
 
 def _dedented(lines: bytes) -> bytes:
     return lines.replace(min(re.findall(rb"\n[ \t]+", lines), key=len, default=b"\n"), b"\n")
-
-
-def _rows(offsets: Any, data: Any) -> list[bytes]:
-    text = bytes(data)
-    return [text[start:end] for start, end in pairwise(np.frombuffer(offsets, np.int32).tolist())]
-
-
-def _column(rows: list[bytes]) -> tuple[bytes, bytes]:
-    return np.cumsum([0, *map(len, rows)], dtype=np.int32).tobytes(), b"".join(rows)

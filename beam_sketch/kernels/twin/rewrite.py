@@ -12,8 +12,15 @@ def rewrite(
     writer: Callable[[bytes], bytes], offsets: np.ndarray, data: np.ndarray | bytes
 ) -> tuple[bytes, bytes]:
     """The int32 offsets and the bytes of what `writer` makes of each row. Like rows are worked out once."""
-    text = bytes(data)
-    rows = [text[start:stop] for start, stop in pairwise(np.frombuffer(offsets, np.int32).tolist())]
+    rows = rows_of(offsets, data)
     known = {row: writer(row) for row in set(rows)}
-    written = [known[row] for row in rows]
-    return np.cumsum([0, *map(len, written)], dtype=np.int32).tobytes(), b"".join(written)
+    return column_of([known[row] for row in rows])
+
+
+def rows_of(offsets: np.ndarray, data: np.ndarray | bytes) -> list[bytes]:
+    text = bytes(data)
+    return [text[start:stop] for start, stop in pairwise(np.frombuffer(offsets, np.int32).tolist())]
+
+
+def column_of(rows: list[bytes]) -> tuple[bytes, bytes]:
+    return np.cumsum([0, *map(len, rows)], dtype=np.int32).tobytes(), b"".join(rows)
