@@ -23,7 +23,7 @@ _APART = {
     ),
     **dict.fromkeys(
         product(("distinct", "prefixes"), ("exact",)),
-        "it has no second pass, and is exact while it fits --memory",
+        "that question has no second pass, and is exact while it fits --memory",
     ),
     **dict.fromkeys(product(("distinct", "prefixes"), ("intervals",)), "it has only one kind of interval"),
     ("distinct", "weight"): "it counts each different value once",

@@ -44,7 +44,9 @@ def run(args: Arguments) -> None:
         if row.upper != row.lower
     )
     if rough and inputs.logs == inputs.files and not (args.json or args.csv or args.interrupted):
-        console.note(f"For exact counts, {'' if job.question else 'add --exact or '}raise --memory.")
+        # A second pass counts only the keys that the first could name.
+        recounts = not job.question and any(each.stands_out for each in answers.values())
+        console.note(f"For exact counts, {'add --exact or ' * recounts}raise --memory.")
 
 
 def _for_stored(job: Job, args: Arguments, side: Side) -> Question | None:

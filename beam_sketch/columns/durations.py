@@ -37,10 +37,12 @@ def parse_duration(duration: str | float | timedelta) -> int:
         micros = float(duration) * _SECOND
     elif isinstance(duration, str):
         micros = _from_text(duration.strip().lower())
-    if micros is None or not 0 <= micros <= _LONGEST:
+    if micros is None:
         raise SketchError(
-            f"{duration!r} is not a length of time from 0 to 100 years. Write it like 500ms, 30s, 10m, 1h30m or 1d."
+            f"{duration!r} is not a length of time in ms, s, m, h, d or w, such as 30s or 1h30m."
         )
+    if not 0 <= micros <= _LONGEST:
+        raise SketchError(f"{duration!r} is not a length of time from 0 to 100 years.")
     return round(micros)
 
 

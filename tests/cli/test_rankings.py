@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from beam_sketch.cli import main
 from beam_sketch.engine import scan
 from tests.cli.shell import counts, request
 
@@ -174,3 +175,10 @@ def test_a_folder_may_mix_formats(run, monkeypatch, threads):
         ("/a", 100),
         ("/b", 40),
     ]
+
+
+@pytest.mark.parametrize(("leader", "advice"), [(b"", "raise"), (b"top\n" * 5000, "add --exact or raise")])
+def test_a_second_pass_is_advised_only_where_some_key_stands_out(tmp_path, capsys, leader, advice):
+    (tmp_path / "a").write_bytes(b"".join(b"k%d\n" % number for number in range(9000)) + leader)
+    assert main(["top", str(tmp_path / "a"), "--memory", "4KiB"]) == 0
+    assert f"For exact counts, {advice} --memory." in capsys.readouterr().err

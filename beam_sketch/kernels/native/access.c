@@ -97,7 +97,7 @@ INLINE Text find_time(Text p, Text end, Text limit, Text *close) {
 INLINE Text parse_result(Text quote, Text end, Output out) {
     if (end - quote < 5 || quote[1] != ' ') return NULL;
     Text status = quote + 2, p;
-    if (is_digit(status[0]) & is_digit(status[1]) & is_digit(status[2])) p = status + 3;
+    if (is_digit(status[0]) && is_digit(status[1]) && is_digit(status[2])) p = status + 3;
     else if (*status == '-') p = status + 1;
     else return NULL;
     if (end - p < 2 || *p != ' ') return NULL;
