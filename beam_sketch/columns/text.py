@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from beam_sketch import kernels
-from beam_sketch.columns.values import present, text_column
+from beam_sketch.columns.values import from_spans, present, text_column
 from beam_sketch.model.sequences import offsets_of, picked
 
 NO_SPANS = np.empty((0, 2), np.int32)
@@ -54,6 +54,13 @@ def gather(block: Any, spans: Any) -> pa.Array:
     rows, nulls, validity, offsets, text = _kernel().gather(block, spans)
     buffers = [pa.py_buffer(validity) if nulls else None, pa.py_buffer(offsets), pa.py_buffer(text)]
     return pa.Array.from_buffers(_STRING, rows, buffers, nulls)
+
+
+def trimmed(block: memoryview, spans: np.ndarray, first_lines: bool = False) -> pa.Array:
+    """The messages at these spans, with plain spaces and line ends, no colour codes, and no spaces at the ends."""
+    given = np.ascontiguousarray(spans, np.int32).reshape(-1)
+    offsets, text = kernels.load("messages").trimmed(block, given, first_lines)
+    return from_spans(offsets, text, spans[:, 0] >= 0)
 
 
 def nulls(count: int) -> pa.Array:
@@ -100,6 +107,13 @@ def only(column: pa.Array, kept: np.ndarray) -> pa.Array:
     text, spans = spans_of(column)
     spans[~kept] = -1
     return gather(text, spans)
+
+
+def first_present(first: pa.Array, second: pa.Array) -> pa.Array:
+    """The first column, with the second's values where it has none."""
+    if first.null_count in (0, len(first)):
+        return second if first.null_count else first
+    return take(pa.concat_arrays([first, second]), np.arange(len(first)) + len(first) * ~present(first))
 
 
 def without(column: pa.Array, value: bytes) -> pa.Array:

@@ -24,6 +24,7 @@ RANGE_BYTES = 4 << 20
 _CHUNKS_A_STEP = 4
 # A file that cannot be split, such as a gzipped one, is read this far ahead of its turn.
 _CHUNKS_AHEAD, _BYTES_AHEAD = 128, 8 << 20
+_BATCH_BYTES = 2048  # What a batch takes beside its rows.
 
 Placed = tuple[Chunk, str]  # With where it ends, for errors.
 _Step = tuple[list[Chunk], Iterator[Chunk] | None]  # Some chunks, and the rest if there may be more.
@@ -138,9 +139,8 @@ def _read_together(
                 pending[index] = part, rest, (future := Future())
                 try:
                     future.set_result(step(part, rest, _CHUNKS_AHEAD if index else _CHUNKS_A_STEP))
-                except (
-                    Exception
-                ) as error:  # It is raised in its turn, so the file's first error is the one seen.
+                except Exception as error:
+                    # It is raised in its turn, so the file's first error is the one seen.
                     future.set_exception(error)
                 return True
         return False
@@ -174,7 +174,7 @@ def _take(rest: Iterator[Chunk], most: int) -> _Step:
     chunks, held = [], 0
     for chunk in rest:
         chunks.append(chunk)
-        held += sum(batch.keys.nbytes + 8 * len(batch) + 2048 for *_, batch in chunk.parts)
+        held += sum(batch.keys.nbytes + 8 * len(batch) + _BATCH_BYTES for *_, batch in chunk.parts)
         held += held_bytes(chunk.rejects)
         if len(chunks) == most or held >= _BYTES_AHEAD:
             return chunks, rest

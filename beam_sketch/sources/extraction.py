@@ -15,8 +15,8 @@ from beam_sketch.columns.batches import Chunk, Late, Part, batches_of
 from beam_sketch.columns.named import Found, Mask, NamedColumns
 from beam_sketch.columns.query import Binding, Place
 from beam_sketch.columns.rejects import Rejects
-from beam_sketch.columns.text import column_spans, gather, repeated, take, without
-from beam_sketch.columns.values import BadValue, present
+from beam_sketch.columns.text import column_spans, first_present, gather, repeated, without
+from beam_sketch.columns.values import BadValue
 from beam_sketch.model.records import Reject
 from beam_sketch.sources.files.blocks import Block, refusal
 from beam_sketch.sources.formats.lines import Lines
@@ -57,8 +57,7 @@ class LogColumns(NamedColumns):
                 fields[name] = column if unset is None else without(column, unset)
         if "file" in fields and Place("file") in binding.keys:
             # No record of the sample had a `file`. One that has keeps its own.
-            rows = np.arange(self.count) + self.count * ~present(fields["file"])
-            named["file"] = take(pa.concat_arrays([fields["file"], named["file"]]), rows)
+            named["file"] = first_present(fields["file"], named["file"])
         return Found(fields | named, crowded)
 
     def meets(self, condition: Condition, place: Place) -> np.ndarray:
@@ -91,10 +90,8 @@ class LogColumns(NamedColumns):
         assert isinstance(place.which, int)
         if place.kind == "word":
             return gather(text, column_spans(text, records, place.which, (hints.delimiter or "").encode()))
-        regex, wanted = (
-            hints.regex,
-            [*{int(each.which or 0) for each in self._reading.roots if each.kind == "group"}],
-        )
+        regex = hints.regex
+        wanted = [*{int(each.which or 0) for each in self._reading.roots if each.kind == "group"}]
         assert regex is not None
         return self._once("groups", lambda: regex.groups(text, records, wanted))[wanted.index(place.which)]
 

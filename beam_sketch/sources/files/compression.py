@@ -13,6 +13,7 @@ from beam_sketch.model.errors import SketchError
 
 # Pieces this small stay in the cache, and the allocator reuses them without asking for new pages.
 _PIECE = 1 << 16
+GZIP_WINDOW = 16 + 15  # What tells zlib to expect gzip's header, and the largest window.
 
 _MAGIC = {
     b"\x1f\x8b": "gzip",
@@ -115,7 +116,7 @@ def _decompressor(compression: str) -> tuple[Callable[[], Any], tuple[type[Excep
     """A maker of objects that work like `bz2.BZ2Decompressor`, and what they raise for bad data."""
     if compression == "gzip":
         library = _zlib()
-        return lambda: _GzipMember(library.decompressobj(31)), (library.error,)
+        return lambda: _GzipMember(library.decompressobj(GZIP_WINDOW)), (library.error,)
     if compression == "zstd":
         import zstandard
 

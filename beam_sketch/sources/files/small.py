@@ -7,6 +7,7 @@ from collections.abc import Hashable
 
 from beam_sketch.sources.detection import first_reading, needs_format, settled, with_hints
 from beam_sketch.sources.files.blocks import SAMPLE_BYTES
+from beam_sketch.sources.files.compression import GZIP_WINDOW
 from beam_sketch.sources.files.encoding import is_plain_text
 from beam_sketch.sources.files.local import inode_of, whole
 from beam_sketch.sources.files.storage import LogFile
@@ -24,7 +25,7 @@ def small_text(file: LogFile) -> tuple[bytes, bool] | None:
     """A small file's lines, and whether they were gzipped. None if there is anything more to know about it."""
     text = whole(file)
     if packed := text.startswith(b"\x1f\x8b"):
-        inflater = zlib.decompressobj(zlib.MAX_WBITS + 16)
+        inflater = zlib.decompressobj(GZIP_WINDOW)
         try:
             text = inflater.decompress(text, SAMPLE_BYTES - 1)
         except zlib.error:

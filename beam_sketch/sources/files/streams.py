@@ -20,6 +20,7 @@ from beam_sketch.sources.settling import with_settled_marks
 
 # A header, or the first line of the format, may come after titles, a banner or the tail of a stack trace.
 _PATIENCE_LINES, _FEW_LINES = 100, 10
+_REDATING_SECONDS = 3600
 _SHAPELESS = ("csv", "tsv", "lines")
 
 Tap = Callable[[memoryview], None]  # It is shown all of the text, as it is read.
@@ -61,7 +62,7 @@ def _chunks(
     for block in cutter.blocks(reading.format, reading.scanner()):
         known, reading = reading, with_settled_marks(reading, block, first=False)
         # A stream can outlast the year that its first lines were given.
-        if reading is not known or time.time() - made > 3600:
+        if reading is not known or time.time() - made > _REDATING_SECONDS:
             extractor, made = Extractor(reading, name, time.time(), late), time.time()
         for field, column in zip(reading.fields, block.scan.columns, strict=True):
             if column.null_count < len(column):

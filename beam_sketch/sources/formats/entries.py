@@ -12,10 +12,9 @@ import numpy as np
 import pyarrow as pa
 
 from beam_sketch import kernels
-from beam_sketch.columns.text import NO_SPANS
+from beam_sketch.columns.text import NO_SPANS, trimmed
 from beam_sketch.columns.values import from_spans, spans
 from beam_sketch.sources.formats.format import Format, Sample, Scan, Scanner
-from beam_sketch.sources.formats.heads import trimmed
 from beam_sketch.sources.formats.pasted import Pasted, uncoloured
 from beam_sketch.sources.formats.repeats import MARK, unfolded
 from beam_sketch.sources.formats.syslog import Syslog
@@ -124,7 +123,7 @@ class _Scanner:
         if len(others):
             data = np.frombuffer(block, np.uint8)
             opening = np.take(data, others[:, :1] + np.arange(3), mode="clip").view("S3").ravel()
-            indented = np.isin(data[others[:, 0]], (9, 32))
+            indented = np.isin(data[others[:, 0]], list(b" \t"))
             owners = np.searchsorted(firsts[:, 0], others[:, 0]) - 1
             # Any other line ends the entry, so what is indented after it has no owner.
             ended = np.maximum.accumulate(np.where(indented, -2, owners)) == owners

@@ -6,10 +6,7 @@ import re
 from collections.abc import Collection
 
 import numpy as np
-import pyarrow as pa
 
-from beam_sketch import kernels
-from beam_sketch.columns.values import from_spans
 from beam_sketch.sources.formats.layouts.matcher import Matcher
 
 
@@ -25,10 +22,3 @@ def read_heads(
     heads, groups = head_matcher(head, tuple(wanted)).match(block, lines)
     parsed = heads[:, 0] >= 0
     return parsed, {name: spans[parsed] for name, spans in zip(wanted, groups, strict=True)}
-
-
-def trimmed(block: memoryview, spans: np.ndarray, first_lines: bool = False) -> pa.Array:
-    """The messages at these spans, with plain spaces and line ends, no colour codes, and no spaces at the ends."""
-    given = np.ascontiguousarray(spans, np.int32).reshape(-1)
-    offsets, text = kernels.load("messages").trimmed(block, given, first_lines)
-    return from_spans(offsets, text, spans[:, 0] >= 0)

@@ -21,12 +21,10 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from beam_sketch import kernels
 from beam_sketch.columns.named import Found
-from beam_sketch.columns.text import gather, nulls, take
-from beam_sketch.columns.values import present
+from beam_sketch.columns.text import first_present, gather, nulls
 from beam_sketch.kernels.twin.leaves import LONGEST_NAME
 from beam_sketch.sources.formats.cells import as_scan
 from beam_sketch.sources.formats.dating import time_field
@@ -111,7 +109,7 @@ class JsonLines(Format):
             first.columns.extend(column for each in more for column in each.columns)
             if spares:
                 columns, place = first.columns, fields.index(self.message_field)
-                columns[place] = reduce(_first_present, columns[len(fields) :], columns[place])
+                columns[place] = reduce(first_present, columns[len(fields) :], columns[place])
                 del columns[len(fields) :]
             return first
 
@@ -148,12 +146,6 @@ def _needs_a_scan(field: str, found: Found, names: bytes) -> bool:
         return True
     is_object = f"{field}.".encode("utf-8", "surrogateescape") in names
     return is_object or any(field.startswith(f"{name}.") for name in found.fields)
-
-
-def _first_present(first: pa.Array, second: pa.Array) -> pa.Array:
-    if first.null_count in (0, len(first)):
-        return second if first.null_count else first
-    return take(pa.concat_arrays([first, second]), np.arange(len(first)) + len(first) * ~present(first))
 
 
 def _telling_records(text: bytes, listed: bool) -> list[int]:

@@ -58,7 +58,7 @@ class Pasted(Format):
             if len(found.records) == len(lines):
                 return found._replace(records=lines, consumed=len(block))
             ends, clean_ends = (
-                np.flatnonzero(np.frombuffer(each, np.uint8) == 10) for each in (block, clean)
+                np.flatnonzero(np.frombuffer(each, np.uint8) == ord("\n")) for each in (block, clean)
             )
             numbers = np.searchsorted(ends, lines[:, 0])
             records, unparsed = (

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from beam_sketch.columns.text import gather, spans_of
+from beam_sketch.columns.text import gather, spans_of, trimmed
 from beam_sketch.sources.formats.format import Format, Sample, Scan, Scanner
 from beam_sketch.sources.formats.layouts.applications import LAYOUTS, Program
 from beam_sketch.sources.formats.layouts.matcher import Matcher
@@ -56,8 +56,6 @@ class ProgramLog(Laid):
         return not {self.made_of(field)[0] for field in fields}.isdisjoint(fields_of(self.layout.record))
 
     def scanner(self, fields: Sequence[str | int]) -> Scanner:
-        from beam_sketch.sources.formats.heads import trimmed
-
         layout = self.layout
         names = {self.made_of(field)[0] for field in fields}
         if names.isdisjoint(fields_of(layout.tail)):
@@ -113,5 +111,5 @@ def _support(layout: Program, text: bytes) -> int:
             return 0
     # Long statements or traces may leave few lines that fit, but then the log starts with one.
     before = np.count_nonzero(others[:, 0] < fitting[0, 0])
-    unindented = np.count_nonzero(~np.isin(np.frombuffer(text, np.uint8)[others[:, 0]], (9, 32)))
+    unindented = np.count_nonzero(~np.isin(np.frombuffer(text, np.uint8)[others[:, 0]], list(b" \t")))
     return len(fitting) * bool(not before or len(fitting) * 10 >= unindented)

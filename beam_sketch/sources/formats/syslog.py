@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from beam_sketch.columns.numbers import plain_integers
-from beam_sketch.columns.text import gather, take
+from beam_sketch.columns.text import gather, take, trimmed
 from beam_sketch.columns.values import spans, text_column
 from beam_sketch.sources.formats.format import Format, Sample, Scan, Scanner
-from beam_sketch.sources.formats.heads import head_matcher, trimmed
+from beam_sketch.sources.formats.heads import head_matcher
 from beam_sketch.sources.formats.stamps import LEVELS, MONTH
 
 _ISO_TIME = r"\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:[Zz]|[-+]\d\d:?\d\d)?"

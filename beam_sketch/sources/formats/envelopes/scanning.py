@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from beam_sketch.columns.named import Found
-from beam_sketch.columns.text import NO_SPANS, gather, nulls, take
+from beam_sketch.columns.text import NO_SPANS, gather, nulls, take, trimmed
 from beam_sketch.sources.formats.envelopes.layers import Peeled
 from beam_sketch.sources.formats.envelopes.owners import Owners
 from beam_sketch.sources.formats.envelopes.pieces import Clean, Pieces, by_source, in_order, source_numbers
@@ -82,10 +82,8 @@ class EnvelopeScanner:
         self._seen = end - consumed
         if self._seen:
             first = np.searchsorted(lines[:, 0], consumed)
-            self._done, self._told = (
-                np.delete(np.arange(len(lines) - first), held - first),
-                self._told - first,
-            )
+            self._done = np.delete(np.arange(len(lines) - first), held - first)
+            self._told = self._told - first
         newlines = peeled.scan.lines - bytes(block[consumed:end]).count(b"\n")
         return result._replace(consumed=consumed, lines=newlines)
 
@@ -147,7 +145,7 @@ class EnvelopeScanner:
         rows, records = _in_file(clean, scan.records, lines)
         inner = dict(zip(self._inner, scan.columns, strict=True))
         if format.text_field and format.text_field in self._fields:
-            inner[format.text_field] = _messages(clean.text, scan.records)
+            inner[format.text_field] = trimmed(clean.text, scan.records)
         found: dict[Any, pa.Array] = dict(scan.found.fields) if scan.found else {}
 
         unparsed, bare = [strays], [(aside, lines[aside], nulls(len(aside)))]
@@ -159,7 +157,7 @@ class EnvelopeScanner:
                 theirs, placed = _in_file(text, spans, lines)
                 ready = ~np.isin(theirs, held)
                 if format.lenient:
-                    read = _messages if format.message_field in (*inner, *found) else gather
+                    read = trimmed if format.message_field in (*inner, *found) else gather
                     bare.append((theirs[ready], placed[ready], read(text.text, spans[ready])))
                 else:
                     unparsed.append(placed[ready])
@@ -215,9 +213,3 @@ def _in_file(clean: Clean, spans: np.ndarray, lines: np.ndarray) -> tuple[np.nda
     placed = lines.take(rows.take(first), axis=0)
     placed[:, 1] = lines.take(rows.take(last), axis=0)[:, 1]
     return rows.take(first), placed
-
-
-def _messages(text: memoryview, spans: np.ndarray) -> pa.Array:
-    from beam_sketch.sources.formats.heads import trimmed
-
-    return trimmed(text, spans)

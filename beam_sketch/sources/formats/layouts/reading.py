@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from beam_sketch.columns.text import NO_SPANS, gather
+from beam_sketch.columns.text import NO_SPANS, gather, trimmed
 from beam_sketch.model.errors import SketchError
 from beam_sketch.sources.formats.format import Format, Sample, Scan, Scanner
 from beam_sketch.sources.formats.layouts.flows import HEADER
@@ -38,10 +38,7 @@ class Laid(Format):
 
     @classmethod
     def of(cls, layout: Layout) -> Self:
-        fields = (
-            *layout.fields,
-            *(alias for alias, _ in layout.aliases),
-        )
+        fields = (*layout.fields, *(alias for alias, _ in layout.aliases))
         return cls(
             name=layout.name,
             fields=fields,
@@ -121,8 +118,6 @@ class _RunningOn:
         self._open: int | None = None  # The bytes so far of a record that may go on, once there is one.
 
     def __call__(self, block: memoryview, final: bool) -> Scan:
-        from beam_sketch.sources.formats.heads import trimmed
-
         newlines, records, before, groups = self._line.scan(block, runs_on=True)
         unparsed = before if self._open is None else NO_SPANS
         if self._open is not None and len(before) and self._open + before[-1, 1] > MAX_RECORD_BYTES:
