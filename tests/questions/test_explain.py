@@ -218,6 +218,18 @@ def test_a_few_dozen_noisy_counts_seldom_give_a_cause():
     assert sum(bool(causes(seed)) for seed in range(40)) <= 2
 
 
+@pytest.mark.parametrize("rate", [1, 0.3])
+def test_dozens_of_broken_hosts_do_not_pass_for_noise(rate):
+    broken = {f"h{n}" for n in range(30)}
+    rows = requests(
+        lambda row: rate if row["host"] in broken else 0.01,
+        count=20_000,
+        host=lambda draw: f"h{draw.randrange(200)}",
+    )
+    found = named(why(list(rows), ERRORS, 5))
+    assert len(found) == 5 and all(list(cause) == ["host"] and cause["host"] in broken for cause in found)
+
+
 def test_it_says_when_the_trouble_began_and_ended(write):
     begin, end = 1_772_499_000, 1_772_499_600
     answer = why(

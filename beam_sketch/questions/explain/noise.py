@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beam_sketch.questions.explain.evidence import Evidence, Noise
+from beam_sketch.questions.explain.evidence import Evidence, Noise, g_statistic
 from beam_sketch.questions.explain.search import Search
 
 _LEAST_CELLS, _MOST_CELLS = 8, 1500
@@ -17,6 +17,8 @@ _OUTLIER = 16  # A squared residual beyond four standard deviations may be a cau
 # Twice the gain in log likelihood at which the noise is believed. Few cells offer chance few ways to feign it,
 # and cannot give much of a gain.
 _CONVINCING, _CONVINCING_OF_FEW, _FEW_CELLS = 20, 8, 100
+# A crowd is some cells, but not too many, whose odds are all this far from the usual cell's.
+_LEAST_CROWD, _LARGEST_CROWD, _FAR = 4, 1 / 3, np.log(8)
 _SCALES = np.append(1, np.geomspace(1.3, 1e4, 15))
 _SPREADS = np.append(0, np.geomspace(1e-4, 30, 24))
 
@@ -44,14 +46,11 @@ def weights_are_events(search: Search, evidence: Evidence, segments: np.ndarray)
 def with_noise(search: Search, evidence: Evidence, segments: np.ndarray) -> Evidence:
     """The evidence with the noise that it shows, and with large noisy cells counting for less.
 
-    Each segment has a rate of its own, and −1 leaves a row out. The noise lies at the level where it fits best:
-    in the values of one field, or in the cells of the few or many fields with fewest values.
+    Each segment has a rate of its own, and −1 leaves a row out. Segment 0 is the rows of no known cause.
     """
-    wide = (codes for codes, size in zip(search.codes, search.sizes, strict=True) if size > 2 * _LEAST_CELLS)
-    fits = (
-        _fitted(_residuals(evidence, cells, segments), cells) for cells in (*_nested_cells(search), *wide)
-    )
-    _, noise = max(filter(None, fits), key=lambda fit: fit[0], default=(0, Noise()))
+    noise = _best_law(search, evidence, segments)
+    if noise.cells is not None and noise.burst == np.inf:
+        noise = _without_a_crowd(search, evidence, segments, noise.cells) or noise
     if noise.cells is None:
         return evidence
     used = segments >= 0
@@ -59,6 +58,53 @@ def with_noise(search: Search, evidence: Evidence, segments: np.ndarray) -> Evid
     sizes = np.bincount(noise.cells, evidence.amounts * used) * share * (1 - share)
     evened = evidence.weighed(1 / (1 + noise.spread / noise.scale * sizes)[noise.cells])
     return replace(evened, noise=noise, uneven=evidence)
+
+
+def _best_law(search: Search, evidence: Evidence, segments: np.ndarray) -> Noise:
+    """At the level where it fits best: the values of one field, or the cells of the fields with fewest values."""
+    wide = (codes for codes, size in zip(search.codes, search.sizes, strict=True) if size > 2 * _LEAST_CELLS)
+    fits = (
+        _fitted(_residuals(evidence, cells, segments), cells) for cells in (*_nested_cells(search), *wide)
+    )
+    return max(filter(None, fits), key=lambda fit: fit[0], default=(0, Noise()))[1]
+
+
+def _without_a_crowd(
+    search: Search, evidence: Evidence, segments: np.ndarray, cells: np.ndarray
+) -> Noise | None:
+    """The noise of the other cells, if it could not have made the far ones. Dozens of broken hosts are no noise."""
+    free = segments == 0
+    sizes, cases, variances = (
+        np.bincount(cells, each * free) for each in (evidence.amounts, evidence.cases, evidence.variances)
+    )
+    seen = np.flatnonzero(sizes)
+    if not 0 < cases.sum() < sizes.sum():
+        return None
+    events = sizes[seen] ** 2 / variances[seen]
+    far, lifts, scores = _far_cells(events, np.minimum(cases[seen] / sizes[seen], 1))
+    if far.sum() < _LEAST_CROWD or sizes[seen[far]].sum() > _LARGEST_CROWD * sizes.sum():
+        return None
+    noise = _best_law(search, evidence, np.where(free & np.isin(cells, seen[far]), -1, segments))
+    beyond = scores / (noise.scale + noise.spread * scores / np.maximum(lifts**2, 1e-12))
+    return noise if np.median(beyond[far]) > _OUTLIER else None
+
+
+def _far_cells(events: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which cells are far from the usual one, with every cell's log odds ratio and G statistic against the rest.
+
+    It starts from the median, since a crowd pulls the mean away from all the ordinary cells.
+    """
+    cases, pooled = events * shares, np.average(shares, weights=events)
+    controls, order = events - cases, np.argsort(shares)
+    odds = np.log((cases + pooled) / (controls + 1 - pooled))
+    middle = order[np.searchsorted(np.cumsum(events[order]), events.sum() / 2)]
+    far = abs(odds - odds[middle]) > _FAR
+    for _ in range(2):
+        others = cases[~far].sum(), controls[~far].sum()
+        lifts = odds - np.log((others[0] + pooled) / (others[1] + 1 - pooled))
+        scores = g_statistic(cases, controls, *others)
+        far = (abs(lifts) > _FAR) & (scores > _OUTLIER)
+    return far, lifts, scores
 
 
 def _nested_cells(search: Search) -> Iterator[np.ndarray]:
