@@ -38,7 +38,7 @@ def count_files(
 ) -> list[Cells]:
     """Each query's summaries. After `stop` is asked, they are of all the input up to some place."""
     lock, given_up = threading.Lock(), threading.Event()
-    cut = shards_of(ranges_of(plans), request, empties)
+    runs = shards_of(ranges_of(plans), request, empties)
 
     def goes_on(nbytes: int) -> bool:
         with lock:
@@ -46,9 +46,9 @@ def count_files(
         return not (given_up.is_set() or (stop is not None and stop.asked))
 
     def count(ranges: Sequence[Range]) -> _Shard:
-        return _Shard(ranges, empties).count(max(1, threads // len(cut)), goes_on)
+        return _Shard(ranges, empties).count(max(1, threads // len(runs)), goes_on)
 
-    with closing(_in_order(count, cut, min(threads, len(cut)), given_up)) as shards:
+    with closing(_in_order(count, runs, min(threads, len(runs)), given_up)) as shards:
         whole = next(shards)
         whole.raise_any_error()
         while whole.finished and (shard := next(shards, None)):
@@ -62,9 +62,9 @@ def shards_of(ranges: Sequence[Range], request: Request, empties: Sequence[Summa
     Windows and groups make one shard, since there is no telling how many summaries each thread would hold.
     """
     sizes, total = [stored_sizes(empty)[1] for empty in empties], sum(part.nbytes for part in ranges)
-    cut_up = request.timing.window is not None or any(query.group for query in request.queries)
+    has_cells = request.timing.window is not None or any(query.group for query in request.queries)
     worth = total * _USUAL_SUMMARY_BYTES // (LEAST_SHARD_BYTES * max(*sizes, _USUAL_SUMMARY_BYTES))
-    if cut_up or worth < 2 or not all(sizes) or sum(sizes) > _MOST_SUMMARY_BYTES:
+    if has_cells or worth < 2 or not all(sizes) or sum(sizes) > _MOST_SUMMARY_BYTES:
         return [ranges]
     count, before = min(1 << worth.bit_length() - 1, _MOST_SHARDS), 0
 
@@ -148,17 +148,17 @@ class _Shard:
 
 def _in_order(
     count: Callable[[Sequence[Range]], _Shard],
-    cut: Sequence[Sequence[Range]],
+    runs: Sequence[Sequence[Range]],
     workers: int,
     given_up: threading.Event,
 ) -> Generator[_Shard, None, None]:
     """Counts a few shards ahead. Closing it sets `given_up`, and waits for the threads to see that."""
     if workers == 1:
-        yield from map(count, cut)
+        yield from map(count, runs)
         return
     from concurrent.futures import ThreadPoolExecutor
 
-    pool, rest = ThreadPoolExecutor(workers), iter(cut)
+    pool, rest = ThreadPoolExecutor(workers), iter(runs)
     try:
         pending = deque(pool.submit(count, ranges) for ranges in islice(rest, 2 * workers))
         while pending:

@@ -45,7 +45,8 @@ static Span bare_address(Text text, Span written) {
 
 INLINE void put_name(Output out, int field, Text from, Text to) {
     put(out, field, from, to);
-    if (field == IP && out.asked & 1U << IP) out.columns[IP][out.row] = bare_address(out.text, out.columns[IP][out.row]);
+    if (field == IP && out.asked & 1U << IP)
+        out.columns[IP][out.row] = bare_address(out.text, out.columns[IP][out.row]);
 }
 
 /* Whether [p, end) is "ip ident user". The first of them goes to `field`. */

@@ -178,8 +178,9 @@ static int purge(Counters *self, Limit limit, const Table *table) {
     const size_t count = self->count;
     if (fits(self->used, count, limit)) return 0;
     const size_t most_gone = count < MOST_EVICTED ? count : MOST_EVICTED;
-    int64_t *reaches = malloc(count * (sizeof(int64_t) + sizeof(uint32_t)) + most_gone * sizeof(Hash)), least = INT64_MAX;
+    int64_t *reaches = malloc(count * (sizeof(int64_t) + sizeof(uint32_t)) + most_gone * sizeof(Hash));
     if (!reaches) return -1;
+    int64_t least = INT64_MAX, *weights = reaches; /* Those of evicted entries overwrite reaches already used. */
     Hash *hashes = (Hash *)(reaches + count);
     uint32_t *costs = (uint32_t *)(hashes + most_gone);
     for (size_t i = 0, place = 0; i < count; place += costs[i++]) {
@@ -199,8 +200,8 @@ static int purge(Counters *self, Limit limit, const Table *table) {
             stay += reaches[i] > level;
             go += reaches[i] <= level;
         }
-        evict(self, going, go, table->depth ? hashes + gone : NULL, reaches + gone); /* Those reaches are done with. */
-        if ((gone += go) + GROUP > MOST_EVICTED || i == count) add_hashes(table, hashes, reaches, gone), gone = 0;
+        evict(self, going, go, table->depth ? hashes + gone : NULL, weights + gone);
+        if ((gone += go) + GROUP > MOST_EVICTED || i == count) add_hashes(table, hashes, weights, gone), gone = 0;
         for (size_t each = 0; each < stay; each++) {
             size_t size = cost(staying[each]->length);
             if (staying[each] != entry_at(self, self->used)) memmove(self->arena + self->used, staying[each], size);
@@ -228,7 +229,8 @@ APART void next_names(const Counters *counters, const Names *column, size_t firs
     const size_t count = names.keys.count - first < GROUP ? names.keys.count - first : GROUP;
     const bool in_place = names.keys.tag && (size_t)number_at(names.keys.offsets, first + count) < names.edge;
     for (size_t i = 0; i < count; i++) {
-        group->names[i] = hashed(in_place ? name_in_place(&names.keys, first + i) : name_at(&names, first + i), self.salt);
+        group->names[i] =
+            hashed(in_place ? name_in_place(&names.keys, first + i) : name_at(&names, first + i), self.salt);
         PREFETCH(self.index + home(&self, group->names[i].hash));
     }
     uint64_t likely = 0;
@@ -281,11 +283,13 @@ static inline Limit with_loan(const Counters *self, Limit usual, Py_ssize_t loan
 static int add_keys(Counters *self, const Names *names, Limit usual, const Table *table, Py_ssize_t loan) {
     const Limit half = {usual.room / 2, usual.count / 2};
     Lookups group;
-    if (names->keys.count * CACHE_LINE > self->slots * sizeof *self->index) fetch_all(self->index, self->slots * sizeof *self->index);
+    if (names->keys.count * CACHE_LINE > self->slots * sizeof *self->index)
+        fetch_all(self->index, self->slots * sizeof *self->index);
     for (size_t first = 0; first < names->keys.count; first += GROUP) {
         next_names(self, names, first, &group);
         uint64_t left = UINT64_MAX >> (GROUP - group.count);
-        if (has_room(self, &names->keys, &group, with_loan(self, usual, loan))) left ^= add_likely(self, &names->keys, &group);
+        if (has_room(self, &names->keys, &group, with_loan(self, usual, loan)))
+            left ^= add_likely(self, &names->keys, &group);
         for (; left; left &= left - 1) {
             const size_t i = lowest_bit(left);
             const int64_t weight = weight_at(&names->keys, first + i);

@@ -32,15 +32,17 @@ INLINE void close_with(Buffer *out, byte bracket) {
 static Text put_any(Reader *reader, Text p, Buffer *out, int depth);
 
 #define PAST(reader, p, text) \
-    ((p) && (reader).end - (p) >= (ptrdiff_t)sizeof(text) && !memcmp(p, text, sizeof(text) - 1) ? (p) + sizeof(text) - 1 : NULL)
+    ((p) && (reader).end - (p) >= (ptrdiff_t)sizeof(text) && !memcmp(p, text, sizeof(text) - 1) \
+         ? (p) + sizeof(text) - 1 : NULL)
 
-/* A pair as exporters write it, {"key":"a","value":{"stringValue":"b"}}. For any other it does nothing, and gives NULL. */
+/* A pair as exporters write it, {"key":"a","value":{"stringValue":"b"}}. Any other is left alone, and gives NULL. */
 INLINE Text put_usual_pair(Reader reader, Text p, Buffer *out) {
     Text key = PAST(reader, p, "{\"key\":\""), key_end = key ? past_string(&reader, --key) : NULL;
     Text kind = PAST(reader, key_end, ",\"value\":{"), value = PAST(reader, kind, "\"stringValue\":");
     if (!value && !(value = PAST(reader, kind, "\"intValue\":"))) return NULL;
     Text end = *value == '"' || is_digit(*value) ? past_value(&reader, value) : NULL;
-    if ((p = PAST(reader, end, "}}"))) put_with(&reader, out, key, key_end, ':'), put_with(&reader, out, value, end, ',');
+    if ((p = PAST(reader, end, "}}")))
+        put_with(&reader, out, key, key_end, ':'), put_with(&reader, out, value, end, ',');
     return p;
 }
 
@@ -316,7 +318,8 @@ KERNEL(records) {
     Py_BEGIN_ALLOW_THREADS
     newlines = has_avx2() ? finish_widely(to, out, walk.base, p) : finish(to, out, walk.base, p);
     Py_END_ALLOW_THREADS
-    return Py_BuildValue("nin(NNNN)NNn", p - walk.base, walk.status, (walk.reader.broken ? walk.reader.broken : p) - walk.base,
+    return Py_BuildValue("nin(NNNN)NNn", p - walk.base, walk.status,
+                         (walk.reader.broken ? walk.reader.broken : p) - walk.base,
                          bytes_of(out + OPEN), bytes_of(out + SHARED), bytes_of(out + SHARED + 1),
                          bytes_of(out + SHARED + 2), lines, bytes_of(out + SPANS), (Py_ssize_t)newlines);
 }

@@ -163,7 +163,8 @@ INLINE byte *copy_plain(Rest *rest, byte *out) {
     while (rest->end - rest->p >= WIDE) {
         __m128i bytes = _mm_loadu_si128((const __m128i *)rest->p);
         _mm_storeu_si128((__m128i *)out, bytes);
-        __m128i marks = _mm_or_si128(_mm_cmpeq_epi8(bytes, _mm_set1_epi8('"')), _mm_cmpeq_epi8(bytes, _mm_set1_epi8('\\')));
+        __m128i marks =
+            _mm_or_si128(_mm_cmpeq_epi8(bytes, _mm_set1_epi8('"')), _mm_cmpeq_epi8(bytes, _mm_set1_epi8('\\')));
         __m128i controls = _mm_cmpeq_epi8(_mm_min_epu8(bytes, _mm_set1_epi8(' ' - 1)), bytes);
         unsigned mask = (unsigned)_mm_movemask_epi8(_mm_or_si128(marks, controls));
         if (mask) return rest->p += __builtin_ctz(mask), out + __builtin_ctz(mask);

@@ -19,7 +19,9 @@ INLINE int hex(Text p, int count) {
 }
 
 /* The number of the \uNNNN at p, or -1. */
-INLINE int unit_at(Text p, Text end) { return end - p >= UNIT_SIZE && p[0] == '\\' && p[1] == 'u' ? hex(p + 2, 4) : -1; }
+INLINE int unit_at(Text p, Text end) {
+    return end - p >= UNIT_SIZE && p[0] == '\\' && p[1] == 'u' ? hex(p + 2, 4) : -1;
+}
 
 /* Moves past a \uNNNN, or a pair of them, and gives the character. A lone surrogate stands for itself. */
 static inline int read_character(Text *from, Text end) {

@@ -10,7 +10,8 @@ typedef struct { Text end, broken; } Reader;
 /* A member's name, with its quotes. `start` is NULL at the object's end. */
 typedef struct { Text start, end; } Name;
 
-#define IS(name, word) ((name).end - (name).start == sizeof(word) + 1 && !memcmp((name).start + 1, word, sizeof(word) - 1))
+#define IS(name, word) \
+    ((name).end - (name).start == sizeof(word) + 1 && !memcmp((name).start + 1, word, sizeof(word) - 1))
 
 INLINE Text fault(Reader *reader, Text at) {
     reader->broken = at;

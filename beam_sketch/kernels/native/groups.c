@@ -27,7 +27,8 @@ INLINE Group group_of(Text name, size_t length, size_t readable) {
     const size_t short_length = length < 2 * WORD ? length : 2 * WORD;
     Text from = name;
     if (readable < 2 * WORD) from = short_length ? memcpy(padded, name, short_length) : padded;
-    const uint64_t low = word_at(from) & mask_word(short_length, 0), high = word_at(from + WORD) & mask_word(short_length, 1);
+    const uint64_t low = word_at(from) & mask_word(short_length, 0);
+    const uint64_t high = word_at(from + WORD) & mask_word(short_length, 1);
     Group group = {{low, high}, 0, name, length, 0};
     uint64_t hash = mixed(mixed(length, group.head[0]), group.head[1]);
     for (size_t at = 2 * WORD; at < length; at += WORD)

@@ -71,7 +71,8 @@ APART Member *find_member(Parser *parser, Text text, size_t size, Text key, Text
         const uint64_t mask[2] = {mask_word(kept, 0), mask_word(kept, 1)};
         const uint64_t head[2] = {word_at(text) & mask[0], word_at(text + WORD) & mask[1]};
         const uint64_t last = size > HEAD ? word_at(text + size - WORD) : 0;
-        const uint64_t hash = (((head[0] + at.matched) * GOLDEN ^ head[1]) * GOLDEN ^ last) * GOLDEN >> (64 - SLOT_BITS);
+        const uint64_t hash =
+            (((head[0] + at.matched) * GOLDEN ^ head[1]) * GOLDEN ^ last) * GOLDEN >> (64 - SLOT_BITS);
         for (size_t probe = 0; member == spare && probe < MOST_PROBES; probe++) {
             uint16_t *slot = &parser->slots[hash ^ probe];
             Member *seen = parser->members + *slot;
@@ -122,7 +123,8 @@ static Text past_object(Parser *parser, Text p, Member *holder, int depth) {
             Text next = past_blanks(p + opening);
             if (*next == '}') return next + 1;
             if (!opening && *next != ',') return NULL;
-            Text key = opening ? next : past_blanks(next + 1), after = *key == '"' ? past_string(&parser->block, key) : NULL;
+            Text key = opening ? next : past_blanks(next + 1);
+            Text after = *key == '"' ? past_string(&parser->block, key) : NULL;
             if (!after || *(next = past_blanks(after)) != ':') return NULL;
             const size_t size = (size_t)(past_blanks(next + 1) - p);
             /* So many members are the keys of a map, which would not be found again. */

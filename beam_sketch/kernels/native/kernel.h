@@ -56,6 +56,8 @@ static inline bool choose_vectors(PyObject *module) {
     return PyModule_AddStringConstant(module, "VECTORS", names[vector_level]) == 0;
 }
 
+enum { MARKS = 64 }; /* The bytes whose marks fill a word. */
+
 typedef uint8_t byte;
 typedef const byte *Text;
 

@@ -22,7 +22,7 @@ static uint32_t next_point(Text *p, Text end) {
     enum { ESCAPES = 0xDC00 };
     Text first = *p;
     const int code = take_character(p, end);
-    return code < 0 ? (*p = first + 1, ESCAPES + *first) : (uint32_t)code;
+    return code < 0 ? (*p = first + 1, (uint32_t)ESCAPES + *first) : (uint32_t)code;
 }
 
 static int compare_text(Text a, Text a_end, Text b, Text b_end) {

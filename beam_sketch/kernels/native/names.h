@@ -83,7 +83,8 @@ static inline int is_named(Text stored, const Name *name) {
         const __m128i *ours = (const __m128i *)stored, *theirs = (const __m128i *)text;
         const __m128i low = _mm_cmpeq_epi8(_mm_loadu_si128(ours), _mm_loadu_si128(theirs));
         const __m128i high = _mm_cmpeq_epi8(_mm_loadu_si128(ours + 1), _mm_loadu_si128(theirs + 1));
-        const size_t same = lowest_bit(~(uint64_t)((uint32_t)_mm_movemask_epi8(low) | (uint32_t)_mm_movemask_epi8(high) << 16));
+        const size_t same =
+            lowest_bit(~(uint64_t)((uint32_t)_mm_movemask_epi8(low) | (uint32_t)_mm_movemask_epi8(high) << 16));
         if (same >= length) return !differs;
         if (same < CHUNK) return false;
     }

@@ -169,7 +169,8 @@ APART Weight read_weight(Text p, Text end, byte mark) {
     Weight weight = {0, 0, number.flags};
     const int cut = number.scale + PLACES;
     if (number.count > number.scale) {
-        for (int place = number.scale; place < cut; place++) weight.millionths = 10 * weight.millionths + digit_at(&number, place);
+        for (int place = number.scale; place < cut; place++)
+            weight.millionths = 10 * weight.millionths + digit_at(&number, place);
         round_off(&weight, digit_at(&number, cut), number.count > cut + 1);
     }
     uint64_t whole = 0;
@@ -190,7 +191,8 @@ INLINE bool read_usual(Text p, Text end, byte mark, Weight *weight) {
     if (!is_point(*p) || (*p != mark && (mark || end - p == 1 + GROUP))) return false;
     const ptrdiff_t places = end - ++p < PLACES ? end - p : PLACES;
     bool digits = true;
-    for (Text stop = p + places; p < stop; p++) digits &= is_digit(*p), weight->millionths = 10 * weight->millionths + (*p & 15);
+    for (Text stop = p + places; p < stop; p++)
+        digits &= is_digit(*p), weight->millionths = 10 * weight->millionths + (*p & 15);
     weight->millionths *= units[places];
     if (p == end) return digits;
     int later = 0;

@@ -16,7 +16,9 @@ static inline size_t rows_in(const Py_buffer *offsets) {
     return offsets->len < (Py_ssize_t)sizeof(Span) ? 0 : (size_t)offsets->len / sizeof(int32_t) - 1;
 }
 
-INLINE Span row_at(const Py_buffer *offsets, size_t row) { return span_at((Text)offsets->buf + row * sizeof(int32_t), 0); }
+INLINE Span row_at(const Py_buffer *offsets, size_t row) {
+    return span_at((Text)offsets->buf + row * sizeof(int32_t), 0);
+}
 
 static inline bool rows_fit(const Py_buffer *offsets, const Py_buffer *data) {
     const size_t rows = rows_in(offsets);

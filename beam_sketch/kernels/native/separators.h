@@ -5,8 +5,6 @@
 #include "cells.h"
 #include "copies.h"
 
-enum { MARKS = 64 }; /* The bytes whose marks fill a word. */
-
 /* Bit i says whether p[i] is the byte. A loop is inlined once for each level, with that level's marker. */
 typedef uint64_t (*Marker)(Text p, byte wanted);
 

@@ -1,5 +1,6 @@
 /* Finds lines and columns in a block of text, and copies them out. twin/spans.py documents the functions. */
 
+#include "rows.h"
 #include "spans.h"
 
 APART void list_lines(Walk *walk, Buffer *found) {
@@ -16,12 +17,6 @@ KERNEL(lines) {
     list_lines(walk, found);
     Py_END_ALLOW_THREADS
     return spans_result(walk->newlines, found, 1);
-}
-
-INLINE Span span_at(const void *spans, Py_ssize_t row) {
-    Span span;
-    memcpy(&span, (const char *)spans + (size_t)row * sizeof span, sizeof span);
-    return span;
 }
 
 /* The bytes that the spans hold, or -1 with an error set. */

@@ -34,8 +34,7 @@ static inline PyObject *spans_result(Py_ssize_t newlines, const Buffer *lists, P
     return result;
 }
 
-/* The bytes that a search takes at once, and those whose marks fill a word. */
-enum { STRIDE = 32, MARKS = 64 };
+enum { STRIDE = 32 }; /* The bytes that a search takes at once. */
 
 static inline bool block_fits(const Py_buffer *block) {
     return block->len <= INT32_MAX - MARKS || refuse("the block holds 2 GiB or more");
@@ -96,7 +95,7 @@ typedef struct {
 
 #ifdef VECTORS
 /* Lists the newlines that `marks` shows from `at`. Whether there is one is hard to predict, so that is no branch. */
-INLINE int32_t *list_marks(uint64_t marks, int32_t at, int32_t *out) {
+INLINE int32_t *list_few_marks(uint64_t marks, int32_t at, int32_t *out) {
     *out = at + __builtin_ctzll(marks | (uint64_t)1 << (MARKS - 1));
     out += marks != 0;
     while (__builtin_expect((marks &= marks - 1) != 0, 0)) *out++ = at + __builtin_ctzll(marks);
@@ -110,14 +109,16 @@ AVX2 static inline int32_t *list_newlines_avx2(Text text, int32_t at, int32_t st
         uint32_t low = (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_loadu_si256((const void *)p), newline));
         uint32_t high =
             (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_loadu_si256((const void *)(p + STRIDE)), newline));
-        out = list_marks(low | (uint64_t)high << STRIDE, at, out);
+        out = list_few_marks(low | (uint64_t)high << STRIDE, at, out);
     }
     return out;
 }
 
 static inline int32_t *list_newlines_sse2(Text text, int32_t at, int32_t stop, int32_t *out) {
-    for (; at < stop; at += MARKS)
-        out = list_marks(mask_of(text + at, '\n', '\n') | (uint64_t)mask_of(text + at + STRIDE, '\n', '\n') << STRIDE, at, out);
+    for (; at < stop; at += MARKS) {
+        uint32_t low = mask_of(text + at, '\n', '\n'), high = mask_of(text + at + STRIDE, '\n', '\n');
+        out = list_few_marks(low | (uint64_t)high << STRIDE, at, out);
+    }
     return out;
 }
 #endif

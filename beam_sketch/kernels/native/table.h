@@ -32,7 +32,8 @@ static inline uint64_t *cell_of(const Table *table, uint64_t mixed, size_t row, 
 /* Where each hash lands in a row, and what it adds there. */
 INLINE void place_row(const Table *table, const Hash *restrict hashes, const int64_t *restrict weights, size_t count,
                       size_t row, uint64_t *restrict columns, uint64_t *restrict amounts) {
-    const uint64_t is_signed = table->is_signed, mask = table->width & (table->width - 1) ? INT64_MAX : table->width - 1;
+    const uint64_t is_signed = table->is_signed;
+    const uint64_t mask = table->width & (table->width - 1) ? INT64_MAX : table->width - 1;
     for (size_t i = 0; i < count; i++) {
         const uint64_t mixed = row_hash(hashes[i], row), flip = 0 - (mixed >> 63 & is_signed);
         columns[i] = mixed & mask, amounts[i] = ((uint64_t)weights[i] ^ flip) - flip;
@@ -82,7 +83,8 @@ AVX2 static inline void add_rows_avx2(const Table *table, const Hash *hashes, co
     add_rows(table, hashes, weights, count);
 }
 
-AVX512 static inline void add_rows_avx512(const Table *table, const Hash *hashes, const int64_t *weights, size_t count) {
+AVX512 static inline void add_rows_avx512(const Table *table, const Hash *hashes, const int64_t *weights,
+                                          size_t count) {
     add_rows(table, hashes, weights, count);
 }
 

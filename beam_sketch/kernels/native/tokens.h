@@ -33,7 +33,8 @@ AVX2 static size_t mark_stops_avx2(Text p, size_t size, byte *stops) {
 static size_t mark_stops_sse2(Text p, size_t size, byte *stops) {
     size_t at = 0;
     for (; at + 16 <= size; at += 16) {
-        __m128i bytes = _mm_loadu_si128((const void *)(p + at)), flipped = _mm_xor_si128(bytes, _mm_set1_epi8(QUOTE_BIT));
+        __m128i bytes = _mm_loadu_si128((const void *)(p + at));
+        __m128i flipped = _mm_xor_si128(bytes, _mm_set1_epi8(QUOTE_BIT));
         __m128i low = _mm_cmpeq_epi8(_mm_min_epu8(flipped, _mm_set1_epi8(' ')), flipped);
         int marks = _mm_movemask_epi8(_mm_or_si128(low, _mm_cmpeq_epi8(bytes, _mm_set1_epi8('\\'))));
         memcpy(stops + at / 8, &marks, 2);
@@ -102,7 +103,8 @@ INLINE Text past_digits(const Block *block MAYBE_UNUSED, Text p) {
 #ifdef VECTORS
     if (block->end - p > 16) { /* Lengths vary, and a loop's end would be mispredicted. */
         __m128i digits = _mm_sub_epi8(_mm_loadu_si128((const void *)p), _mm_set1_epi8('0'));
-        p += __builtin_ctz(~(unsigned)_mm_movemask_epi8(_mm_cmpeq_epi8(_mm_min_epu8(digits, _mm_set1_epi8(9)), digits)));
+        p += __builtin_ctz(
+            ~(unsigned)_mm_movemask_epi8(_mm_cmpeq_epi8(_mm_min_epu8(digits, _mm_set1_epi8(9)), digits)));
     }
 #endif
     while (is_digit(*p)) p++;
