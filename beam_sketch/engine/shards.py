@@ -53,6 +53,7 @@ def count_files(
         whole.raise_any_error()
         while whole.finished and (shard := next(shards, None)):
             whole.extend(shard)
+            del shard  # Its summaries would otherwise be held while the next is counted.
     return whole.held
 
 
