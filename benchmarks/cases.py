@@ -50,14 +50,20 @@ def _found(pattern: str) -> str:
     return f"regexp_extract(c0, '{pattern}', 1)"
 
 
-_PATH, _HOUR = "top --key path", "time_bucket(INTERVAL 1 HOUR, strptime(c3, '[%d/%b/%Y:%H:%M:%S'))"
+def _window(length: str) -> str:
+    return f"time_bucket(INTERVAL {length}, strptime(c3, '[%d/%b/%Y:%H:%M:%S'))"
+
+
+_PATH = "top --key path"
 _UNESCAPED = "replace(" + _found(r'msg="((?:[^"\\]|\\.)*)"') + r""", '\"', '"')"""
 CASES = {
     "path": Case("access", _PATH, "c6"),
     "status": Case("access", "top --key status", "c8"),
     "weight": Case("access", f"{_PATH} --weight bytes", "c6", "sum(c9::BIGINT)"),
-    "window": Case("access", f"{_PATH} --window 1h", "c6", part=_HOUR, most=2),
+    "window": Case("access", f"{_PATH} --window 1h", "c6", part=_window("1 HOUR"), most=2),
+    "many-windows": Case("access", f"{_PATH} --window 10s", "c6", part=_window("10 SECOND")),
     "group": Case("access", f"{_PATH} --group status", "c6", part="c8"),
+    "many-groups": Case("access", f"{_PATH} --group ip", "c6", part="c0"),
     "two-keys": Case("access", "top --key path,status", "[c6, c8]", most=2),
     "regex": Case("access", r"top --regex GET\s(\S+)", "c6", most=3),
     "unparsed": Case("noisy", _PATH, "c6", most=2),
@@ -112,7 +118,9 @@ def _check(name: str, printed: str, exact: list[tuple[Any, ...]]) -> None:
     for ranking, (leaders,) in zip(rankings, exact, strict=True):
         for leader in leaders:
             rows = [row for row in ranking["rows"] if row["key"] == leader["k"]]
-            if not (rows and rows[0]["lower"] <= leader["n"] <= rows[0]["upper"]):
+            # A key may be left out only where it ties with the last one listed.
+            row = rows[0] if rows else ranking["rows"][-1]
+            if not row["lower"] <= leader["n"] <= row["upper"]:
                 raise SystemExit(f"{name}: DuckDB has {leader}, and we have:\n{ranking}")
 
 
