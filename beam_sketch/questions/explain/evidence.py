@@ -41,6 +41,10 @@ class Noise(NamedTuple):
     spread: float = 0.0
     burst: float = np.inf
 
+    def discounted(self, score: Any, lift: Any, lumps: float = 1) -> Any:
+        """What is left of a G statistic after this noise. `lift` is its log odds ratio, and `lumps` is as in `Mass`."""
+        return score / (self.scale + self.spread * lumps * score / np.maximum(lift**2, 1e-12))
+
 
 POISSON = Noise()
 
@@ -132,6 +136,6 @@ class Evidence:
         share = min(max((inside.cases + outside.cases) / (inside.size + outside.size), 1e-9), 1 - 1e-9)
         counts = np.array([*inside[:2], *outside[:2]]) + np.array([share, 1 - share] * 2)
         lift, score = float(np.log(counts) @ [1, -1, -1, 1]), float(g_statistic(*inside[:2], *outside[:2]))
-        scale, shared = self.noise.scale, self.noise.spread * (inside.lumps + outside.lumps)
-        error = float(np.sqrt(scale * (1 / np.maximum(counts, 0.5)).sum() + shared))
-        return Contrast(score / (scale + shared * score / max(lift**2, 1e-12)), lift, error)
+        noise, lumps = self.noise, inside.lumps + outside.lumps
+        error = float(np.sqrt(noise.scale * (1 / np.maximum(counts, 0.5)).sum() + noise.spread * lumps))
+        return Contrast(float(noise.discounted(score, lift, lumps)), lift, error)

@@ -85,8 +85,7 @@ def _without_a_crowd(
     if far.sum() < _LEAST_CROWD or sizes[seen[far]].sum() > _LARGEST_CROWD * sizes.sum():
         return None
     noise = _best_law(search, evidence, np.where(free & np.isin(cells, seen[far]), -1, segments))
-    beyond = scores / (noise.scale + noise.spread * scores / np.maximum(lifts**2, 1e-12))
-    return noise if np.median(beyond[far]) > _OUTLIER else None
+    return noise if np.median(noise.discounted(scores[far], lifts[far])) > _OUTLIER else None
 
 
 def _far_cells(events: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
