@@ -1,5 +1,6 @@
 /* Reads the times of a column that have one shape. twin/times.py documents the function and the form. */
 
+#include "rows.h"
 #include "words.h"
 
 enum { YEAR, MONTH, DAY, HOUR, MINUTE, ZONE_HOUR, ZONE_MINUTE, SECOND, FRACTION, EPOCH, NUMBERS };
@@ -160,10 +161,9 @@ INLINE Py_ssize_t read_rows(const Column column, Text shape, const int length, c
     int32_t *other = column.others;
     for (size_t i = 0; i < column.count; i++) {
         int32_t row = (int32_t)i;
-        Span span;
         if (column.rows) memcpy(&row, column.rows + i * sizeof row, sizeof row);
         if ((size_t)row >= column.row_count) return -1;
-        memcpy(&span, column.offsets + (size_t)row * sizeof row, sizeof span);
+        const Span span = span_at(column.offsets + (size_t)row * sizeof row, 0);
         if (span.start < 0 || span.end < span.start || (size_t)span.end > column.size) return -1;
         Text p = column.text + span.start;
         if (span.end - span.start != length || !known || !fits(&near, p, length)) {
