@@ -25,6 +25,7 @@ from benchmarks.inputs import INPUTS, file_of, folder_of
 from benchmarks.measure import report
 
 _TURNS = 3
+_LISTED = 10  # The rows of a full ranking.
 
 
 class Case(NamedTuple):
@@ -118,9 +119,9 @@ def _check(name: str, printed: str, exact: list[tuple[Any, ...]]) -> None:
     for ranking, (leaders,) in zip(rankings, exact, strict=True):
         for leader in leaders:
             rows = [row for row in ranking["rows"] if row["key"] == leader["k"]]
-            # A key may be left out only where it ties with the last one listed.
-            row = rows[0] if rows else ranking["rows"][-1]
-            if not row["lower"] <= leader["n"] <= row["upper"]:
+            last = ranking["rows"][-1]
+            crowded_out = len(ranking["rows"]) == _LISTED and last["lower"] == leader["n"] == last["upper"]
+            if not (rows[0]["lower"] <= leader["n"] <= rows[0]["upper"] if rows else crowded_out):
                 raise SystemExit(f"{name}: DuckDB has {leader}, and we have:\n{ranking}")
 
 
